@@ -66,7 +66,7 @@ def _watch(trials: int, speeds: list[int], intrusions_per_s: float) -> tuple:
     protocol = {"trials": trials, "speeds_deg_s": speeds}
     events, _, eye, truth = _record(configure(device={"behaviour": behaviour}, protocol=protocol))
     true = [(a, b) for a, b, size in truth if size > 0.5 and b < 2 * len(eye) - 20]
-    return events, true, *SaccadeDetector(500, hindsight=False).push(0, eye)
+    return events, true, *SaccadeDetector(500, small_saccades=False).push(0, eye)
 
 
 def masking(task: str, tracker: str, duration_s: float) -> tuple[float, float, float]:

@@ -11,18 +11,20 @@ TRUTH = {"acceleration": 0.04, "velocity": 2.0, "position": -1.0, "bias": 100.0}
 LAG_MS = 8
 
 
-def spikes_of(time, position, darting, cells, smoothing_ms=6):
-    """Times and cells. `darting` marks the samples that are not slow movement."""
+def spikes_of(time, position, in_saccade, cells, smoothing_ms=6):
+    """Times and cells. `in_saccade` marks the samples that are not slow movement."""
     fine, rng = np.arange(time[0], time[-1], 0.001), np.random.default_rng(0)
     step = time[1] - time[0]
-    darting = ndimage.binary_dilation(darting | np.isnan(position), iterations=round(0.01 / step))
+    in_saccade = ndimage.binary_dilation(
+        in_saccade | np.isnan(position), iterations=round(0.01 / step)
+    )
     velocity = np.gradient(position, step)
-    slow = np.interp(fine, time[~darting], velocity[~darting])
+    slow = np.interp(fine, time[~in_saccade], velocity[~in_saccade])
     slow = ndimage.gaussian_filter1d(slow, smoothing_ms)
     known = np.isfinite(position)
     where = ndimage.gaussian_filter1d(np.interp(fine, time[known], position[known]), 5)
     rate = np.column_stack([np.gradient(slow, 0.001), slow, where]) @ list(TRUTH.values())[:3]
-    rate = (rate + TRUTH["bias"]).clip(0) * (np.interp(fine, time, darting) < 0.5)
+    rate = (rate + TRUTH["bias"]).clip(0) * (np.interp(fine, time, in_saccade) < 0.5)
     count = np.cumsum(rate + 1e-6) / 1000
     rows = []
     for cell in range(cells):
@@ -62,10 +64,10 @@ def sine_pursuit(folder):
         np.interp(time, r["time"].ravel() - r["time"].min(), r["data"].ravel()) for r in records
     ]
     eye = np.concatenate([eyes[0], np.full(1000, np.nan), eyes[1]])
-    darting = np.concatenate(
+    in_saccade = np.concatenate(
         [fast(time, eyes[0], 25), np.ones(1000, bool), fast(time, eyes[1], 25)]
     )
-    return {"time": np.arange(len(eye)) / 1000, "eye_h": eye}, darting
+    return {"time": np.arange(len(eye)) / 1000, "eye_h": eye}, in_saccade
 
 
 def gaze(folder):
@@ -80,11 +82,11 @@ def gaze(folder):
     return {"time": np.arange(len(h)) / 500, "eye_h": h, "eye_v": v}, ~np.isin(label, (1, 4))
 
 
-def write(folder, signals, darting, cells=1):
+def write(folder, signals, in_saccade, cells=1):
     """Gives the arguments of `flocculus import`."""
     table = np.column_stack(list(signals.values()))
     np.savetxt(folder / "eye.csv", table, "%.5f", ",", header=",".join(signals), comments="")
-    spikes = spikes_of(signals["time"], signals["eye_h"], darting, cells)
+    spikes = spikes_of(signals["time"], signals["eye_h"], in_saccade, cells)
     lines = (f"{time:.4f},c{cell}\n" for time, cell in spikes)
     (folder / "spikes.csv").write_text("time,cell\n" + "".join(lines))
     tables = "--signals", folder / "eye.csv", "--spikes", folder / "spikes.csv"

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
-from acq.analysis.cutting import Cutting
+from acq.analysis.epoching import Epoching
 from acq.analysis.live_estimates import live_estimates
 from acq.bus.messages import Advice
 from acq.config.protocol import Goal
@@ -22,13 +22,13 @@ from acq.recording.exclusions import Range, parse_range
 from acq.recording.joining import ANOTHER_RUN
 from acq.recording.reader import Recording
 from acq.recording.signals import rig_filter
-from decoder.cells import designing, steering
+from decoder.cells import steering, waveform_design
+from decoder.cells.fault_detector import Span
 from decoder.cells.findings import SiteFindings, findings
-from decoder.cells.screening import Span
-from decoder.cells.site import Site, Units
+from decoder.cells.recording_site import RecordingSite, Units
 from decoder.results import Estimates, Fault, Outcome, Result, Tally
 from decoder.signal import filters
-from decoder.signal.trials import Cut
+from decoder.signal.epochs import Epoch
 from hardware.events import Alarm, Event, Gap, joined
 
 _log = logging.getLogger(__name__)
@@ -52,7 +52,7 @@ class Session:
         self.analysis = analysis = request.resolve(start.config.get("analysis"))
         if known := rig_filter(layout):
             self.analysis = analysis = analysis.model_copy(update={"analog_filter": known})
-        self._cutting = Cutting(start, analysis, request.calibration or start.calibration)
+        self._epoching = Epoching(start, analysis, request.calibration or start.calibration)
         self._goal = validate(Goal, start.config.get("goal", {}), "the recording", at="goal")
         self._designs = (start.config.get("protocol") or {}).get("schedule") == "designed"
         self._simple = np.flatnonzero([unit.kind == "simple" for unit in layout.units])
@@ -65,17 +65,17 @@ class Session:
         self._of_run: list[Span] = []  # what was left out during it, and so ends with it
         self._onsets_us: list[int] = []
         self._new_cells_us: deque[int] = deque()
-        self._kind, self.reported = self._cutting.kind, 0
+        self._kind, self.reported = self._epoching.kind, 0
         self._first_us: int | None = None
         self._reported_us = -math.inf
-        self.latest: dict[Site, SiteFindings] = {}  # behind the last result or estimates
+        self.latest: dict[RecordingSite, SiteFindings] = {}  # behind the last result or estimates
         #: One for each time that the electrode found a new cell; the last is the current one.
-        self.sites: list[Site] = []
+        self.sites: list[RecordingSite] = []
         self._begin_site()
         for text in request.exclude:
             self._exclude(text, Span(-math.inf, math.inf, None))
 
-    def feed(self, event: Event) -> Iterator[Cut]:
+    def feed(self, event: Event) -> Iterator[Epoch]:
         """Take in an event. It yields each trial after which there are new estimates."""
         match event:
             case Control(sample, "new_cell"):
@@ -90,14 +90,16 @@ class Session:
             case Exclusion(start_us, stop_us, cell, reason) if not cell or cell in self._unit_of:
                 last_us = math.inf if stop_us is None else stop_us
                 self._leave_out(Span(start_us, last_us, self._unit_of.get(cell)), reason)
-        for cut in self._cutting.feed(event):
-            cut = self._learn(cut)
-            if self._is_due(cut):
+        for epoch in self._epoching.feed(event):
+            epoch = self._learn(epoch)
+            if self._is_due(epoch):
                 self.reported += 1
-                yield cut
-        while self._cutting.bounces_us:
-            time_us = self._cutting.bounces_us.pop(0)
-            self.sites[-1].screen.note("marker", None, time_us, _BOUNCES).stop_s = time_us / 1e6
+                yield epoch
+        while self._epoching.bounces_us:
+            time_us = self._epoching.bounces_us.pop(0)
+            self.sites[-1].fault_detector.note("marker", None, time_us, _BOUNCES).stop_s = (
+                time_us / 1e6
+            )
 
     def check_range(self, text: str) -> Range:
         wanted = parse_range(text)
@@ -106,10 +108,10 @@ class Session:
             raise InputError(f"cannot leave out {text!r}: there is no cell {wanted.cell}{hint}")
         return wanted
 
-    def estimates(self, cut: Cut) -> Estimates:
+    def estimates(self, epoch: Epoch) -> Estimates:
         """The state of the current cells just after a trial."""
-        name = cut.condition.name
-        trial = Outcome(time=cut.onset_us / 1e6, condition=name, rejection=cut.rejection)
+        name = epoch.condition.name
+        trial = Outcome(time=epoch.onset_us / 1e6, condition=name, rejection=epoch.rejection)
         try:
             result = self._result([self.sites[-1]], name)
         except Exception as error:  # the next trial may well mend it, so the run goes on
@@ -139,7 +141,7 @@ class Session:
         neediest = max(cells, key=lambda i: latest.judgements[i].progress.trials_remaining or 0)
         cell = latest.cells[neediest]
         if self._designs:
-            gains = designing.gains(site.estimator, cell.rls)
+            gains = waveform_design.gains(site.estimator, cell.rls)
         else:
             gains = steering.gains(site.estimator, neediest, cell.fits[0].axis_deg or 0.0)
         preferred_deg = steering.preferred_direction(site.estimator, cells[0])
@@ -157,7 +159,7 @@ class Session:
                 f"{fault.cell}: " * bool(fault.cell) + fault.text,
             )
             for site in self.sites
-            for fault in site.screen.faults
+            for fault in site.fault_detector.faults
         ]
 
     def faults(self) -> list[Fault]:
@@ -173,14 +175,16 @@ class Session:
             for span, reason in self._left_out
             if span.first_us < span.last_us
         ]
-        noticed = [structs.replace(fault) for site in self.sites for fault in site.screen.faults]
+        noticed = [
+            structs.replace(fault) for site in self.sites for fault in site.fault_detector.faults
+        ]
         return sorted(noticed + asked, key=lambda fault: (fault.start_s, fault.cell or ""))
 
     def rejections(self) -> dict[int, str]:
         """Why each rejected trial was, by its onset in µs."""
         return {time: why for site in self.sites for time, why in site.count.reasons.items()}
 
-    def _result(self, sites: list[Site], only: str | None) -> Result:
+    def _result(self, sites: list[RecordingSite], only: str | None) -> Result:
         result, goal = Result(trials=self._tally(), fits=[], faults=self.faults()), self._goal
         self.latest = {}
         for site in sites:
@@ -195,25 +199,25 @@ class Session:
         result.warnings += self._warnings()
         return result
 
-    def _learn(self, cut: Cut) -> Cut:
-        if cut.kind != self._kind:  # what went before is of another kind, and cannot be pooled
-            self._kind, self._onsets_us, self._reported_us = cut.kind, [], -math.inf
+    def _learn(self, epoch: Epoch) -> Epoch:
+        if epoch.kind != self._kind:  # what went before is of another kind, and cannot be pooled
+            self._kind, self._onsets_us, self._reported_us = epoch.kind, [], -math.inf
             self.sites.pop()
             self._begin_site()
-        while self._new_cells_us and self._new_cells_us[0] <= cut.onset_us:
+        while self._new_cells_us and self._new_cells_us[0] <= epoch.onset_us:
             self._new_cells_us.popleft()
             self._begin_site()
-        self._onsets_us.append(cut.onset_us)
+        self._onsets_us.append(epoch.onset_us)
         self._place_numbered()
-        return self.sites[-1].add(cut)
+        return self.sites[-1].add(epoch)
 
-    def _is_due(self, cut: Cut) -> bool:
-        self._first_us = cut.onset_us if self._first_us is None else self._first_us
-        if cut.kind == "seconds" and "cuts" in self.analysis.choose:
-            return cut.onset_us - self._first_us >= _PATIENCE_US
-        if cut.kind == "cycles" and cut.onset_us - self._reported_us < _REPORT_US:
+    def _is_due(self, epoch: Epoch) -> bool:
+        self._first_us = epoch.onset_us if self._first_us is None else self._first_us
+        if epoch.kind == "seconds" and "cuts" in self.analysis.choose:
+            return epoch.onset_us - self._first_us >= _PATIENCE_US
+        if epoch.kind == "cycles" and epoch.onset_us - self._reported_us < _REPORT_US:
             return False
-        self._reported_us = cut.onset_us
+        self._reported_us = epoch.onset_us
         return True
 
     def _exclude(self, text: str, run: Span) -> Span:
@@ -270,7 +274,7 @@ class Session:
         columns = Units(cells, self._simple, climbing, reads_out, fitted=bool(share))
         if 0 < len(own) < len(self._simple):
             columns = replace(columns, kept=range(own[0], own[-1] + 1))
-        self.sites.append(Site(analysis, columns, self.layout.rate_hz, spans))
+        self.sites.append(RecordingSite(analysis, columns, self.layout.rate_hz, spans))
 
     def _tally(self) -> Tally:
         counts = [site.count for site in self.sites if site.plan.analysis.cuts == self._kind]
@@ -297,9 +301,9 @@ class Session:
             )
         if delay_ms := self.layout.eye_delay_ms:
             notes.append(f"the tracker's delay of {delay_ms:g} ms is taken out of the lag")
-        if marks := self._cutting.unused_marks:
+        if marks := self._epoching.unused_marks:
             notes.append(f"{marks} trial marks are not used; --preset pursuit would fit by them")
-        if self._cutting.mostly_unused:
+        if self._epoching.mostly_unused:
             notes.append("most of the recording is no sine; --preset continuous would fit it all")
         return notes
 

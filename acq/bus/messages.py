@@ -115,9 +115,9 @@ class Recall(_Call, frozen=True):
 
 
 class Handover(_Call, frozen=True):
-    """Further frames follow: so many `landmarks`, then every message from number `stored` on."""
+    """Further frames follow: so many `resume_state`, then every message from number `stored` on."""
 
-    landmarks: int
+    resume_state: int
     stored: int
 
 

@@ -14,7 +14,7 @@ from acq.cli import configs_read, terminal
 from acq.cli.display import Display, discard
 from acq.cli.output import print_result
 from acq.config.request import AnalysisRequest
-from acq.garbage import collect_seldom
+from acq.garbage_collection import collect_seldom
 from acq.monitor.access import Access
 from acq.monitor.launcher import MonitorJob, MonitorLauncher
 from acq.nodes.jobs import RigJob

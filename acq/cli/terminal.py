@@ -7,7 +7,7 @@ from itertools import islice
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from acq.analysis.leading import leading_fit
+from acq.analysis.leading_fit import leading_fit
 from acq.bus.messages import Health
 from acq.cli.fit_tables import Truth, every_fit, label, number, one_fit_each, with_half_width
 from decoder.results import CellCycle, Fit, Result, Tally, described, tally_line

@@ -13,7 +13,7 @@ from acq.bus import codec
 from acq.config.rig import Config
 from acq.diagnostics.quality import channel_findings, spike_findings
 from acq.errors import InputError, describe
-from acq.loop.ability import check_ability
+from acq.loop.capabilities import check_capabilities
 from acq.recording import log
 from hardware.device import Device, DeviceError, Finding
 from hardware.events import Alarm, Event, Gap, Samples
@@ -71,7 +71,7 @@ def protocol_findings(device: Device, config: Config) -> list[Finding]:
     if config.protocol is None:
         return []
     try:
-        check_ability(device, config, "")
+        check_capabilities(device, config, "")
     except InputError as error:
         remedy = "change the protocol, the limits or the wiring"
         return [Finding("protocol", str(error).removeprefix(": "), remedy)]

@@ -12,9 +12,9 @@ from acq.events import Action, Control, End, Issued, Trial, header
 from acq.files.toml import suggestion
 from acq.loop.director import Director, Stage
 from acq.loop.listener import Listener
-from acq.loop.machine import Machine
 from acq.loop.outputs import Outputs
-from acq.loop.senses import OFF_SCALE, SEEN, Senses
+from acq.loop.sample_converter import OFF_SCALE, SEEN, SampleConverter
+from acq.loop.state_machine import TrialStateMachine
 from acq.loop.targets import TargetSequence
 from acq.loop.tasks.director import TaskDirector
 from acq.loop.tasks.plan import TaskState
@@ -44,7 +44,7 @@ class Acquisition:
             raise InputError(f"goal.cells: no cell {unknown[0]}{suggestion(unknown[0], cells)}")
         calibration = config.calibration.calibration()
         self.start = header(layout, config.model_dump(mode="json"), calibration)
-        self._senses = Senses(layout, calibration)
+        self._sample_converter = SampleConverter(layout, calibration)
         self._out: list[Event] = []
         self._outputs = Outputs(
             device, config.reward, config.limits, layout.rate_hz, self._out.append
@@ -55,7 +55,7 @@ class Acquisition:
         if task == "calibrate":
             self.director = TargetSequence(stage, config.targets)
         elif config.protocol:
-            self.director = Machine(stage, config.protocol, config.goal)
+            self.director = TrialStateMachine(stage, config.protocol, config.goal)
         elif config.task:
             self.director = TaskDirector(stage, device, config, first_state)
         elif task == "run":
@@ -87,12 +87,12 @@ class Acquisition:
         """Whether it has commands to give, and an eye signal to give them by."""
         return self.director.drives and self.sampling and not (self.ended or self._eye_lost)
 
-    def recall(self, landmarks: Sequence[Event]) -> list[Event]:
+    def recall(self, resume_state: Sequence[Event]) -> list[Event]:
         """Carry on a run that had these events: its cell, its trials, its pause and its caps."""
-        blocks = [event for event in landmarks if isinstance(event, Samples)]
+        blocks = [event for event in resume_state if isinstance(event, Samples)]
         self._outputs.now = self._recorded = blocks[-1].stop if blocks else 0
         trials: list[Condition] = []
-        for event in landmarks:
+        for event in resume_state:
             match event:
                 case Trial():
                     trials.append(event.condition)
@@ -118,7 +118,7 @@ class Acquisition:
         return self._flush()
 
     def step(self) -> list[Event]:
-        self._senses.prepare()
+        self._sample_converter.prepare()
         try:
             # A director that gives no commands is in no hurry, and takes the checked samples.
             if not (self.director.drives and self._answer_newest()):
@@ -198,7 +198,7 @@ class Acquisition:
         self._outputs.now = first + len(counts)
         if self._replaying:
             return
-        signals, eye = self._senses.take(first, counts)
+        signals, eye = self._sample_converter.take(first, counts)
         if eye != SEEN:
             self._lose_eye(None)
             self._sound_lost_eye(len(counts), eye == OFF_SCALE)

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from acq.config.protocol import Rewards
 from acq.events import Issued
-from acq.loop.guard import Guard, device_refusal
+from acq.loop.limit_checker import LimitChecker, device_refusal
 from hardware.commands import Blank, Command, Play, Reward, Shift
 from hardware.device import Device, DeviceError
 from hardware.events import Alarm, Event
@@ -23,7 +23,7 @@ class Outputs:
         emit: Callable[[Event], None],
     ) -> None:
         self._device, self._rewards, self._rate_hz, self._emit = device, rewards, rate_hz, emit
-        self.limits, self._guard = limits, Guard(limits, rate_hz)
+        self.limits, self._guard = limits, LimitChecker(limits, rate_hz)
         self._rewarded: deque[int] = deque()
         self.now = 0  # the number of the next sample
 

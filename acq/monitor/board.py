@@ -11,7 +11,7 @@ from acq.monitor.cell import CellEstimates
 from acq.monitor.traces import RecentSignals
 from acq.monitor.verdict import Banner, banner
 from acq.recording.signals import Converter
-from decoder.cells.site import Site
+from decoder.cells.recording_site import RecordingSite
 from decoder.results import CycleAverage, Estimates, Fit, ReadoutScore, Tally
 from hardware.events import Alarm, Event, Gap, Samples
 
@@ -100,7 +100,7 @@ class Board:
         current = (cell for cell in self.cells.values() if cell.site == self.sites - 1)
         return self.cells.get(name) or next(current, None)
 
-    def site(self, cell: CellEstimates | None) -> Site | None:
+    def site(self, cell: CellEstimates | None) -> RecordingSite | None:
         """That of a cell, or the latest. A new one has none until its first trial."""
         number = cell.site if cell else self.sites - 1
         return self.session.sites[number] if number < len(self.session.sites) else None

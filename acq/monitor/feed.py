@@ -171,7 +171,7 @@ class RigFeed(Feed):
                     self.board.feed(event)
         self._unread += decoders.receive(0)
         learned = self._learn()
-        self._take_stock(rig, decoders)
+        self._update_health(rig, decoders)
         return behind or learned or len(frames) >= 64
 
     def _check(self, rig: Follower) -> None:
@@ -199,7 +199,7 @@ class RigFeed(Feed):
                 return True
         return False
 
-    def _take_stock(self, rig: Follower, decoders: Subscription) -> None:
+    def _update_health(self, rig: Follower, decoders: Subscription) -> None:
         now, status, board = self._clock(), rig.status, self.board
         if status is None or status.health is None:
             return

@@ -10,7 +10,7 @@ from acq.monitor.board import Board
 from acq.monitor.cell import ESTIMATORS, CellEstimates
 from acq.monitor.feed import Feed
 from acq.monitor.quantities import QUANTITIES, written
-from decoder.cells.site import Site
+from decoder.cells.recording_site import RecordingSite
 from decoder.condition import Condition
 from decoder.results import CycleAverage, Tally
 
@@ -101,7 +101,7 @@ def _panels(board: Board, cell: CellEstimates | None, condition: str) -> Json:
     return out
 
 
-def _conditions(site: Site | None) -> dict[str, Condition]:
+def _conditions(site: RecordingSite | None) -> dict[str, Condition]:
     """By direction and then by speed. Where trials do not repeat, most are not worth a row."""
     if site is None:
         return {}
@@ -119,7 +119,7 @@ def _usable(tally: Tally) -> str:
     return f"none; {tally.usable_seconds or 0:.0f} of {tally.seconds or 0:.0f} s used"
 
 
-def _count(site: Site, condition: str) -> tuple[str, int, dict[str, int]]:
+def _count(site: RecordingSite, condition: str) -> tuple[str, int, dict[str, int]]:
     ensemble = site.estimator.ensembles.get(condition)
     return (
         condition,
@@ -129,7 +129,7 @@ def _count(site: Site, condition: str) -> tuple[str, int, dict[str, int]]:
 
 
 def _most_telling(
-    conditions: dict[str, Condition], cell: CellEstimates | None, site: Site | None
+    conditions: dict[str, Condition], cell: CellEstimates | None, site: RecordingSite | None
 ) -> str:
     """The fastest condition along the cell's axis, which unlike its best one stays put.
 

@@ -3,7 +3,7 @@
 import time
 
 from acq.errors import InputError
-from acq.garbage import collect_seldom
+from acq.garbage_collection import collect_seldom
 from acq.monitor.feed import RigFeed
 from acq.monitor.launcher import MonitorJob
 from acq.monitor.server import Server

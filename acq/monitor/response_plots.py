@@ -7,7 +7,7 @@ import numpy as np
 
 from acq.monitor.cell import CellEstimates
 from acq.monitor.plots import Plot, layer, span, ticks
-from decoder.cells.site import Site
+from decoder.cells.recording_site import RecordingSite
 from decoder.fitting.design import unit_vectors
 from decoder.fitting.ensemble import RASTER_TRIALS, Ensemble
 from decoder.fitting.ensemble_fits import stand_apart
@@ -20,7 +20,7 @@ _LATEST_TRIALS = 4
 
 
 def responses(
-    site: Site | None,
+    site: RecordingSite | None,
     cell: CellEstimates,
     condition: str,
     cycles: Mapping[tuple[str, str], CycleAverage],
@@ -55,7 +55,7 @@ def _raster(ensemble: Ensemble, unit: int) -> Plot:
     return Plot(_window_ms(ensemble), rows, {"spikes": spikes})
 
 
-def _average(site: Site, ensemble: Ensemble, unit: int, whole: Fit) -> dict[str, Plot]:
+def _average(site: RecordingSite, ensemble: Ensemble, unit: int, whole: Fit) -> dict[str, Plot]:
     """The reconstruction is that of the condition's own fit."""
     analysis = site.plan.analysis
     analysis = analysis if whole.lags_ms == analysis.lags_ms else analysis.widened()
@@ -110,7 +110,7 @@ def _cycle(cycle: CycleAverage) -> dict[str, Plot]:
     return plots
 
 
-def _latest(site: Site, unit: int, rls: Fit) -> dict[str, Plot]:
+def _latest(site: RecordingSite, unit: int, rls: Fit) -> dict[str, Plot]:
     trials = list(site.estimator.recent)[-_LATEST_TRIALS:]
     found = excerpt(trials, unit, rls, site.plan.analysis)
     time_s, x = found.time_s, (float(found.time_s[0]), float(found.time_s[-1]))

@@ -7,7 +7,7 @@ from acq.bus.messages import Health
 _log = logging.getLogger(__name__)
 
 
-class AlarmBook:
+class AlarmLog:
     def __init__(self) -> None:
         self.own: list[str] = []  # the supervisor's, which are not in the recording
         self._unread: list[str] = []

@@ -14,8 +14,8 @@ from typing import TypeVar
 import msgspec
 
 from acq.errors import BAD_INPUT, RunError, describe
+from acq.nodes.heartbeat import HEARTBEAT_S, START_S
 from acq.nodes.jobs import Alive, Failed, Guarded, NoRecorder, Order, Report, TakeOver
-from acq.nodes.pulse import BEAT_S, START_S
 from hardware.platforms import take_standard_input
 
 Job = TypeVar("Job")
@@ -103,7 +103,7 @@ class Parent:
         while True:
             self._beat_now.clear()
             self.report(Alive(self._turns, self._patience_s, *self._progress))
-            self._beat_now.wait(BEAT_S)
+            self._beat_now.wait(HEARTBEAT_S)
 
     def _orphan(self) -> None:
         for stream in 1, 2:  # printing to a broken pipe would raise, perhaps in a driver's `close`

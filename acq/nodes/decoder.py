@@ -19,7 +19,7 @@ from acq.bus.sockets import Bus, readable
 from acq.config.protocol import is_steered
 from acq.errors import InputError, RunError
 from acq.events import End, Start
-from acq.garbage import collect_seldom
+from acq.garbage_collection import collect_seldom
 from acq.nodes.child import Parent, run_node
 from acq.nodes.jobs import Accepted, DecoderJob, Ended
 from decoder.results import Estimates
@@ -106,12 +106,12 @@ class Decoder:
             self._patience_s = _PATIENCE_S + _PER_UNIT_S * len(event.layout.units)
             self.rig.greet()
         assert self.session
-        for cut in self.session.feed(event):
+        for epoch in self.session.feed(event):
             self._trials += 1
             if self._trials <= max(self._job.first, self.outlet.next):
                 self.outlet.next = max(self.outlet.next, self._trials)
                 continue
-            estimates = self.session.estimates(cut)
+            estimates = self.session.estimates(epoch)
             self._publish(estimates)
             if self._steered:
                 self._advice = self.session.advice()

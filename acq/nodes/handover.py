@@ -20,7 +20,7 @@ _REBIND_S = 10.0
 @dataclass(frozen=True)
 class History:
     start: Start
-    landmarks: list[StreamEvent]  # as `Store.landmarks` has them
+    resume_state: list[StreamEvent]  # as `Store.landmarks` has them
 
 
 def outlet_in_place_of(link: RigLink, bus: Bus, go_on: Callable[[], bool]) -> Outlet:
@@ -55,8 +55,8 @@ def inherit(outlet: Outlet, bus: Bus, token: str, go_on: Callable[[], bool]) -> 
     recorder.close()
     handover = codec.decode_reply(head)
     assert isinstance(handover, Handover)
-    events = [codec.decode_event(frame)[1] for frame in frames[: handover.landmarks]]
+    events = [codec.decode_event(frame)[1] for frame in frames[: handover.resume_state]]
     if not (events and isinstance(events[0], Start)):
         raise RunError("the rig process died before the run began")
-    outlet.carry_on(handover.stored, frames[handover.landmarks :])
+    outlet.carry_on(handover.stored, frames[handover.resume_state :])
     return History(events[0], events[1:])

@@ -12,8 +12,8 @@ from contextlib import suppress
 
 import msgspec
 
+from acq.nodes.heartbeat import Heartbeat
 from acq.nodes.jobs import Alive, Report
-from acq.nodes.pulse import Pulse
 from hardware.platforms import away_from_terminal
 
 # The matrices are small, and a pool of spinning threads in each node would starve the others.
@@ -42,7 +42,7 @@ class Process:
             **away_from_terminal(),
         )
         self.pid = self._process.pid
-        self.pulse = Pulse(slack)
+        self.heartbeat = Heartbeat(slack)
         self.hung = False
         self._orders: queue.SimpleQueue[msgspec.Struct | None] = queue.SimpleQueue()
         self._reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
@@ -78,7 +78,7 @@ class Process:
 
     def kill_if_hung(self) -> None:
         """Call this often. It gives the system a moment to take the node's devices back."""
-        if not self.hung and self.pulse.hung():
+        if not self.hung and self.heartbeat.hung():
             self.hung = True
             self._process.kill()
             with suppress(subprocess.TimeoutExpired):
@@ -118,6 +118,6 @@ class Process:
                         _terminal.submit(os.write, 2, line)
                     continue
                 if isinstance(report, Alive):
-                    self.pulse.latest = report
+                    self.heartbeat.latest = report
                 else:
                     self._reports.put(report)

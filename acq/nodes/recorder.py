@@ -73,9 +73,9 @@ class Recorder:
             for frame in frames:
                 store.append(frame)
         self._rig.redial()
-        landmarks = store.landmarks.frames()
-        head = codec.encode(Handover(len(landmarks), store.stored))
-        self._server.socket.send_multipart([caller, head, *landmarks, *store.unsynced])
+        resume_state = store.resume_state.frames()
+        head = codec.encode(Handover(len(resume_state), store.stored))
+        self._server.socket.send_multipart([caller, head, *resume_state, *store.unsynced])
 
     def _begin_sync(self) -> None:
         """In a thread, so that while a slow disk catches up, frames still leave this process."""

@@ -8,8 +8,8 @@ from acq.config.rig import Config, changed
 from acq.errors import InputError
 from acq.events import Control, End, Trial
 from acq.files.toml import validate
-from acq.recording.mending import RESUMED
 from acq.recording.reader import Recording
+from acq.recording.recovery import RESUMED
 from acq.recording.writer import write_recording
 from hardware.events import Event, Samples
 

@@ -18,7 +18,7 @@ from acq.nodes.child import Parent
 from acq.nodes.jobs import TakeOver
 from acq.nodes.rescue import Ending
 from acq.nodes.screen_watch import ScreenWatch
-from acq.recording.mending import CellCounter
+from acq.recording.recovery import CellCounter
 from hardware.events import Alarm, Event, Gap
 
 _AHEAD_BYTES, _AHEAD_S = 32 << 20, 30.0  # how far a mock may run ahead of the other nodes
@@ -48,16 +48,16 @@ class Rig:
         address = outlet.server.address
         self._screen = ScreenWatch(acquisition.layout, address) if needs_screen else None
 
-    def carry_on(self, landmarks: Sequence[Event], order: TakeOver | None) -> None:
+    def carry_on(self, resume_state: Sequence[Event], order: TakeOver | None) -> None:
         """In place of a dead rig or, without an `order`, after an earlier run."""
         acquisition, self._started = self._acquisition, True
-        self._gaps = sum(isinstance(event, Gap) for event in landmarks)
-        for event in landmarks:
+        self._gaps = sum(isinstance(event, Gap) for event in resume_state)
+        for event in resume_state:
             self._count_cells(event)
             if self._screen:
                 self._screen.see(event)
-        safe = acquisition.recall(landmarks)
-        if end := next((event for event in landmarks if isinstance(event, End)), None):
+        safe = acquisition.recall(resume_state)
+        if end := next((event for event in resume_state if isinstance(event, End)), None):
             acquisition.ended = True
             in_order = end.reason.startswith(("finished", "stopped", NOT_CONVERGED))
             self._failure = None if in_order else end.reason
@@ -76,7 +76,7 @@ class Rig:
         try:
             if not self._started:
                 self._publish([acquisition.start])
-                self._shake_hands()
+                self._handshake()
             while not acquisition.ended:
                 self._step()
             self._failure = self._failure or acquisition.director.failure or None
@@ -117,7 +117,7 @@ class Rig:
         progress = acquisition.sample if acquisition.sampling else 0
         self._parent.alive(max(patience_s, least_s), progress)
 
-    def _shake_hands(self) -> None:
+    def _handshake(self) -> None:
         """No sample is taken until the header is on the disk and every decoder has accepted it."""
         while not (self._acquisition.ended or self._dismissed() or self._started):
             self.serve(0.02)

@@ -15,10 +15,10 @@ from acq.errors import InputError
 from acq.loop.continued import ContinuedDevice
 from acq.nodes import handover, sources
 from acq.nodes.child import Parent, run_node
+from acq.nodes.heartbeat import FROZEN_S, START_S
 from acq.nodes.jobs import Ended, Ready, RigJob, RigLink, TookOver
-from acq.nodes.lookout import Lookout
-from acq.nodes.pulse import FROZEN_S, START_S
 from acq.nodes.rig import Rig
+from acq.nodes.rig_watchdog import RigWatchdog
 from acq.recording.joining import difference
 from acq.recording.reader import Recording
 from hardware.device import Device, DeviceError
@@ -82,7 +82,7 @@ def _take_over(job: RigJob, config: Config, link: RigLink, bus: Bus, parent: Par
     with _loading_driver():
         driver = sources.device_for(job, config)
     with closing(Follower(bus, link.rig, listen=False, heartbeat_s=_LOOK_S)) as follower:
-        _stand_by(Lookout(follower), driver, parent)
+        _stand_by(RigWatchdog(follower), driver, parent)
     if parent.takeover is None:
         return None
     parent.alive(START_S)
@@ -92,15 +92,15 @@ def _take_over(job: RigJob, config: Config, link: RigLink, bus: Bus, parent: Par
         return _carry_on(job, config, device, outlet, link, bus, parent)
 
 
-def _stand_by(lookout: Lookout, driver: Device, parent: Parent) -> None:
+def _stand_by(watchdog: RigWatchdog, driver: Device, parent: Parent) -> None:
     """Until told to take over, or until the supervisor has gone and the outputs are safe."""
     while not parent.ordered.wait(_LOOK_S):
-        parent.alive(FROZEN_S, progress=int(lookout.watching))
-        if lookout.rig_is_lost() and parent.guard and parent.silence_s > _UNSUPERVISED_S:
+        parent.alive(FROZEN_S, progress=int(watchdog.watching))
+        if watchdog.rig_is_lost() and parent.guard and parent.silence_s > _UNSUPERVISED_S:
             kill(parent.guard.rig_pid)
             _switch_off(driver)
-            lookout.at_risk = False
-        if parent.gone.is_set() and not (lookout.at_risk and parent.guard):
+            watchdog.at_risk = False
+        if parent.gone.is_set() and not (watchdog.at_risk and parent.guard):
             return
 
 
@@ -125,7 +125,7 @@ def _carry_on(
     history = handover.inherit(outlet, bus, link.token, _while_wanted(parent))
     acquisition = sources.continued(job, config, device, history, parent.takeover)
     rig = Rig(acquisition, outlet, config.network, parent)
-    rig.carry_on(history.landmarks, parent.takeover)
+    rig.carry_on(history.resume_state, parent.takeover)
     parent.report(TookOver())
     return rig
 

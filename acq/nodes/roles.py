@@ -4,9 +4,9 @@ import logging
 from collections import defaultdict
 
 from acq.errors import InputError, RunError
+from acq.nodes.heartbeat import CrashCount
 from acq.nodes.jobs import Accepted, Failed, NoRoom, Ready
 from acq.nodes.process import Process
-from acq.nodes.pulse import Deaths
 
 _MODULES = {"rig": "rig_process", "recorder": "recorder", "decoder": "decoder"}
 
@@ -15,11 +15,11 @@ _log = logging.getLogger(__name__)
 
 class Nodes(dict[str, Process]):
     def __init__(self) -> None:
-        self.deaths: defaultdict[str, Deaths] = defaultdict(Deaths)
+        self.crashes: defaultdict[str, CrashCount] = defaultdict(CrashCount)
         self.no_room = False  # the rig holds data that no disk will take
 
     def spawn(self, role: str) -> None:
-        self[role] = Process(f"acq.nodes.{_MODULES[role.split()[0]]}", self.deaths[role].slack)
+        self[role] = Process(f"acq.nodes.{_MODULES[role.split()[0]]}", self.crashes[role].slack)
         _log.info("the %s is process %d", role, self[role].pid)
 
     def wait_for(self, role: str) -> Ready | Accepted:

@@ -9,8 +9,8 @@ from acq.config.rig import CalibrationTable, Config, changed
 from acq.errors import InputError
 from acq.events import End
 from acq.files.toml import suggestion, validate
-from acq.loop.ability import check_ability
 from acq.loop.acquisition import Acquisition
+from acq.loop.capabilities import check_capabilities
 from acq.loop.continued import ContinuedDevice
 from acq.nodes.handover import History
 from acq.nodes.jobs import RigJob, TakeOver
@@ -79,7 +79,7 @@ def configured(job: RigJob, config: Config) -> Acquisition:
     if isinstance(device, RawRecording) and config.calibration == CalibrationTable():
         own = device.recording().start.calibration
         config = changed(config, calibration={"matrix": own.matrix, "offset_deg": own.offset})
-    check_ability(device, config, job.source, job.calibrate)
+    check_capabilities(device, config, job.source, job.calibrate)
     try:
         return Acquisition(device, config, "calibrate" if job.calibrate else "run")
     except BaseException:
@@ -92,7 +92,7 @@ def continued(
 ) -> Acquisition:
     """After a dead rig, whose place `order` gives this one. Without one, after an earlier run."""
     layout = history.start.layout
-    last = next((each for each in history.landmarks if isinstance(each, Samples)), None)
+    last = next((each for each in history.resume_state if isinstance(each, Samples)), None)
     stop = last.stop if last else 0
 
     def due() -> int:

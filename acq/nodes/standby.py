@@ -4,9 +4,9 @@ import logging
 import math
 import time
 
+from acq.nodes.heartbeat import HEARTBEAT_S, MAX_CRASHES
 from acq.nodes.jobs import Guarded, RigJob
 from acq.nodes.process import Process
-from acq.nodes.pulse import BEAT_S, MOST_DEATHS
 
 _SILENCE_S = 0.5
 
@@ -26,7 +26,7 @@ class Standby:
         """Keep a spare alive, and tell the rig whether there is one. Return any alarm."""
         alarm = self._keep_alive()
         now, ready = time.monotonic(), self._ready()
-        if ready != self._was_ready or now - self._told > BEAT_S:
+        if ready != self._was_ready or now - self._told > HEARTBEAT_S:
             self._told, self._was_ready = now, ready
             for node in filter(None, [rig, self.process]):
                 node.give(Guarded(ready, rig.pid))
@@ -43,10 +43,10 @@ class Standby:
     def _ready(self) -> bool:
         if not self._in_advance:
             return True
-        if self.process is None or (pulse := self.process.pulse).latest is None:
+        if self.process is None or (heartbeat := self.process.heartbeat).latest is None:
             return False
-        watches_rig = pulse.latest.progress > 0
-        return watches_rig and pulse.silent_s < _SILENCE_S
+        watches_rig = heartbeat.latest.progress > 0
+        return watches_rig and heartbeat.silent_s < _SILENCE_S
 
     def _keep_alive(self) -> str | None:
         spare = self.process
@@ -61,7 +61,7 @@ class Standby:
         spare.join()
         self.process = None
         self._deaths = 1 if _has_loaded(spare) else self._deaths + 1
-        if self._deaths >= MOST_DEATHS:
+        if self._deaths >= MAX_CRASHES:
             self._in_advance = False
             return "the spare rig process keeps dying, so the run goes on without one"
         return f"the spare rig process {spare.fate}, and has been started again"
@@ -74,4 +74,4 @@ class Standby:
 
 
 def _has_loaded(spare: Process) -> bool:
-    return spare.pulse.latest is not None and spare.pulse.latest.turns > 0
+    return spare.heartbeat.latest is not None and spare.heartbeat.latest.turns > 0

@@ -14,8 +14,8 @@ from acq.config.request import AnalysisRequest
 from acq.errors import InputError, RunError
 from acq.files.creation import check_free
 from acq.nodes import jobs
-from acq.nodes.alarms import AlarmBook
-from acq.nodes.pulse import MOST_DEATHS, Deaths
+from acq.nodes.alarms import AlarmLog
+from acq.nodes.heartbeat import MAX_CRASHES, CrashCount
 from acq.nodes.resuming import copy_to_resume
 from acq.nodes.roles import Nodes
 from acq.nodes.runlog import RunLog, without_secrets
@@ -45,7 +45,7 @@ class Run:
         self._latest = LatestEstimates()
         self._ended: jobs.Ended | None = None
         self._stopping = self._taking_over = False
-        self._alarms = AlarmBook()
+        self._alarms = AlarmLog()
         self._failure: str | None = None
 
     def __enter__(self) -> Self:
@@ -161,28 +161,28 @@ class Run:
         if not node.exited:
             return
         node.join()
-        deaths = self.nodes.deaths[role]
-        deaths.add(node.pulse.latest)
+        crashes = self.nodes.crashes[role]
+        crashes.add(node.heartbeat.latest)
         if role == "rig":
-            self._replace_rig(node.fate, deaths)
-        elif deaths.too_many:
+            self._replace_rig(node.fate, crashes)
+        elif crashes.too_many:
             self._give_up(role, f"the {role} process keeps dying")
         else:
             self._alarms.add(f"the {role} process {node.fate}, and has been started again")
             self.nodes.spawn(role)
             self._assign_job(role, again=True)
 
-    def _replace_rig(self, fate: str, deaths: Deaths) -> None:
+    def _replace_rig(self, fate: str, crashes: CrashCount) -> None:
         """The spare makes the outputs safe first, even if the run cannot go on."""
         reason = f"the rig process {fate}"
-        if self.standby is None or deaths.count > MOST_DEATHS:
+        if self.standby is None or crashes.count > MAX_CRASHES:
             self._give_up("rig", reason)
             return
-        if deaths.too_many:
+        if crashes.too_many:
             reason = "the rig process keeps dying"
-        reached = deaths.furthest
+        reached = crashes.furthest
         self.nodes["rig"] = rig = self.standby.take()
-        rig.give(jobs.TakeOver(reason, reached.progress, reached.progress_at_s, deaths.too_many))
+        rig.give(jobs.TakeOver(reason, reached.progress, reached.progress_at_s, crashes.too_many))
         self._taking_over, self.nodes.no_room = True, False
         _log.warning("%s; the rig is process %d", reason, rig.pid)
         if "recorder" not in self.nodes:

@@ -11,8 +11,8 @@ from acq.errors import InputError
 from acq.events import Control, Exclusion, Start, StreamEvent
 from acq.recording import log
 from acq.recording.joining import ANOTHER_RUN, BETWEEN_RUNS_S, ClockShift, difference
-from acq.recording.mending import RunReader
 from acq.recording.parts import Part, runs_in
+from acq.recording.recovery import RunReader
 from hardware.events import Gap, Samples
 
 MARKS_LOST = "any trial that they marked is missing"

@@ -12,7 +12,7 @@ from pathlib import Path
 from acq.bus import codec
 from acq.files.creation import check_free, new_file
 from acq.recording import log
-from acq.recording.landmarks import Landmarks
+from acq.recording.resume_state import ResumeState
 
 _INDEX_EVERY = 512
 
@@ -30,7 +30,7 @@ class Store:
         self._offsets: list[int] = []
         self._queued = bytearray()
         self.unsynced: deque[bytes] = deque()  # the frames from number `stored` on
-        self.landmarks = Landmarks()
+        self.resume_state = ResumeState()
         self.next = 0
         if not resume:
             check_free(path)
@@ -48,7 +48,7 @@ class Store:
         data = _in_file(self.next, frame)
         self._queued += data
         self.unsynced.append(frame)
-        self.landmarks.add(frame)
+        self.resume_state.add(frame)
         self._size += len(data)
         self.next += 1
 
@@ -130,7 +130,7 @@ class Store:
                 if frame is not None:
                     self.next = codec.number_of(frame) + 1
                     self._index(self.next - 1, offset)
-                    self.landmarks.add(frame)
+                    self.resume_state.add(frame)
         if not self.next:  # not even the header was written
             self._size = self._file.truncate(0)
 

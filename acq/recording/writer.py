@@ -7,7 +7,7 @@ from acq.bus import codec
 from acq.events import End, Start
 from acq.files.creation import new_file
 from acq.recording import log
-from acq.recording.mending import CellCounter
+from acq.recording.recovery import CellCounter
 from hardware.events import Event
 
 

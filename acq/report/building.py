@@ -23,8 +23,8 @@ from acq.report.figures.population_figures import across_cells
 from acq.report.files import FileOutcome, Job
 from acq.report.findings import Findings
 from acq.report.methods.paragraph import paragraphs
+from acq.report.parallel import run
 from acq.report.population import populations
-from acq.report.running import run
 from acq.report.tables.comparisons import comparisons
 from acq.report.tables.listings import listings
 from acq.report.tables.summaries import summaries

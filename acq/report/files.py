@@ -11,8 +11,8 @@ from acq.errors import BAD_INPUT, describe
 from acq.formats.mapping import Mapping
 from acq.formats.progress import Progress, part_of, silent
 from acq.report.figures import drawing, population_figures, trace_figures
+from acq.report.figures.cell_selection import cell_drawings, fit_drawings
 from acq.report.figures.drawing import Drawing
-from acq.report.figures.of_a_cell import cell_drawings, fit_drawings
 from acq.report.findings import Findings, findings
 from acq.report.methods.procedure import Procedure
 from acq.report.reading import read

@@ -8,7 +8,7 @@ import numpy as np
 
 from acq.report.responses import FittedCell, Response
 from decoder.cells import tuning
-from decoder.cells.models import THIRD_ORDER, Models
+from decoder.cells.model_selection import THIRD_ORDER, Models
 from decoder.condition import Condition
 from decoder.fitting import groups
 from decoder.fitting.fit import Average, Scan

@@ -8,7 +8,7 @@ from msgspec import structs
 from acq.analysis.session import Session
 from acq.report.responses import Averaged, FittedCell, Response
 from decoder.cells.findings import SiteFindings
-from decoder.cells.site import Site
+from decoder.cells.recording_site import RecordingSite
 from decoder.fitting import axes, groups
 from decoder.fitting.design import unit_vectors
 from decoder.fitting.ensemble import Ensemble
@@ -26,15 +26,15 @@ class Gatherer:
 
     def __init__(self, session: Session, drawn: int) -> None:
         self.session, self._drawn = session, drawn
-        self._history: dict[Site, list[list[list[Fit]]]] = defaultdict(list)
-        self._noted: dict[Site, int] = {}
+        self._history: dict[RecordingSite, list[list[list[Fit]]]] = defaultdict(list)
+        self._noted: dict[RecordingSite, int] = {}
 
     def feed(self, event: Event) -> None:
-        for cut in self.session.feed(event):
+        for epoch in self.session.feed(event):
             site = self.session.sites[-1]
             if self._drawn and site.estimator.trials >= _HISTORY_GROWTH * self._noted.get(site, 12):
                 self._noted[site] = site.estimator.trials
-                cells = site.estimator.fits(cut.condition.name, checked=False)[: self._drawn]
+                cells = site.estimator.fits(epoch.condition.name, checked=False)[: self._drawn]
                 self._history[site].append([cell.fits[:2] for cell in cells])
 
     def cells(self) -> list[FittedCell]:
@@ -46,7 +46,7 @@ class Gatherer:
             for index in range(len(found.cells))
         ]
 
-    def _cell(self, site: Site, found: SiteFindings, index: int) -> FittedCell:
+    def _cell(self, site: RecordingSite, found: SiteFindings, index: int) -> FittedCell:
         estimator, cell, drawn = site.estimator, found.cells[index], index < self._drawn
         name, unit, responses = estimator.cells[index], int(estimator.units[index]), []
         if view := cell.view:
@@ -74,7 +74,7 @@ class Gatherer:
 
 
 def _response(
-    site: Site, ensemble: Ensemble, unit: int, view: View, kind: str | None, drawn: bool
+    site: RecordingSite, ensemble: Ensemble, unit: int, view: View, kind: str | None, drawn: bool
 ) -> Response:
     condition, axis, rate = ensemble.condition, unit_vectors(view.axis_deg), ensemble.rate([unit])
     signals = {name: values @ axis for name, values in ensemble.signals.items()}

@@ -17,7 +17,7 @@ from acq.formats.progress import Progress
 from acq.formats.readers.averaged import read_averaged
 from acq.recording.reader import Recording, is_recording
 from acq.report.gathering import Gatherer
-from acq.report.methods import noting
+from acq.report.methods import extraction
 from acq.report.methods.procedure import Procedure
 from acq.report.responses import FittedCell, Response
 from decoder.condition import Condition
@@ -82,7 +82,7 @@ def of_events(
             cells.get(cell.name, []).append(cell)
     session, *others = (gatherer.session for gatherer in gatherers)
     other = others[0].analysis if others else None
-    procedures = noting.of_session(session, request.calibration is not None, other)
+    procedures = extraction.of_session(session, request.calibration is not None, other)
     analyses = [next(iter(each.latest)).plan.analysis for each in (session, *others)]
     return FittedFile(results[0], list(cells.values()), procedures, analyses)
 
@@ -111,7 +111,7 @@ def _of_table(table: dict[str, list[Traces]], request: AnalysisRequest) -> Fitte
             result.warnings.append(_not_compared(error))
     compared = cells[0][1].analysis if cells and len(cells[0]) > 1 else None
     analyses = [analysis, compared] if compared else [analysis]
-    return FittedFile(result, cells, noting.of_table(table, analysis, compared), analyses)
+    return FittedFile(result, cells, extraction.of_table(table, analysis, compared), analyses)
 
 
 def _other_model(request: AnalysisRequest, analysis: Analysis) -> AnalysisRequest:

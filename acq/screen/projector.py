@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from acq.bus.messages import Lapse, ScreenReport
 from acq.config.screen import ScreenTable
-from acq.screen.line import RigLine
 from acq.screen.refresh import Refresh
+from acq.screen.rig_connection import RigConnection
 from acq.screen.scenery import Scenery
 from hardware.commands import Command, Play, Ramp
 
@@ -22,7 +22,7 @@ class Projector:
     """Only frames that are dropped during a motion count, since no others change what is seen."""
 
     def __init__(
-        self, canvas: "Canvas", refresh: Refresh, line: RigLine, say: Callable[[str], None]
+        self, canvas: "Canvas", refresh: Refresh, line: RigConnection, say: Callable[[str], None]
     ) -> None:
         self._canvas, self._refresh, self._line, self._say = canvas, refresh, line, say
         self._scenery = Scenery()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from msgspec import structs
 
-from decoder.cells.site import Site
+from decoder.cells.recording_site import RecordingSite
 from decoder.cells.verdict import Aim, Judgement, judge
 from decoder.fitting.estimator import CellFits
 from decoder.results import CycleAverage, Fault, described
@@ -21,22 +21,22 @@ class SiteFindings:
 
 
 def findings(
-    site: Site, precision: float, min_trials: int, only: str | None = None
+    site: RecordingSite, precision: float, min_trials: int, only: str | None = None
 ) -> SiteFindings:
     """With `only`, as after a trial, the local fits and the cycles are just that condition's."""
-    estimator, screen = site.estimator, site.screen
-    cells, doubt = estimator.fits(only), screen.velocity.steady_error()
+    estimator, fault_detector = site.estimator, site.fault_detector
+    cells, doubt = estimator.fits(only), fault_detector.velocity.steady_error()
     acceptance = max(estimator.trials, 1) / max(site.count.presented, 1)
     aim, doubts = Aim(precision, min_trials, acceptance), [doubt] if doubt else []
     if site.head_came_late:
         doubts.append(LATE_HEAD)
-    faults = [structs.replace(fault) for fault in screen.faults]
+    faults = [structs.replace(fault) for fault in fault_detector.faults]
     by_cell: dict[str | None, list[Fault]] = {}
     for fault in faults:
         if fault.kind != "user":  # whoever asked for it needs no warning
             by_cell.setdefault(fault.cell, []).append(fault)
     shared, judgements = by_cell.get(None, []), []
-    for cell, signs in zip(cells, screen.isolation.warnings, strict=True):
+    for cell, signs in zip(cells, fault_detector.isolation.warnings, strict=True):
         own = by_cell.get(cell.rls.fit.cell, [])
         lasting = [fault.text for fault in own + shared if fault.stop_s is None]
         judgements.append(judge(cell, aim, lasting, doubts))

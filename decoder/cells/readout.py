@@ -8,8 +8,8 @@ import numpy as np
 
 from decoder.cells.ridge import Ridge
 from decoder.results import ReadoutScore
+from decoder.signal.epochs import MARGIN_MS
 from decoder.signal.masks import MaskedTrial
-from decoder.signal.trials import MARGIN_MS
 
 BIN_MS = 20
 LEAD_MS = MARGIN_MS  # of the firing over the eye: the paper's 10 ms, which every sweep has room for

@@ -40,7 +40,7 @@ def profile(ensemble: Ensemble, design: Design, units: np.ndarray) -> Profile:
         regressors.firing(ensemble.rate(units), design.analysis), filters.SMOOTHING
     )
     usable = masks.usable(ensemble.covered(), window, start_ms)[::step, None]
-    trials = ensemble.counted_by_stretch(units, rows).sum(axis=0) * usable
+    trials = ensemble.counted_by_block(units, rows).sum(axis=0) * usable
     columns = design.columns(ensemble.signals, ensemble.origin, start_ms)
     return Profile(
         bool(ensemble.condition.pulses), times_ms, start_ms, columns, rates[rows], trials
@@ -62,13 +62,13 @@ def disagree(profiles: Sequence[Profile], design: Design, predictor: Predictor) 
         ]
     )
     of_ramps, count = terms * plain[:, None], terms.shape[2]
-    freedom = sum((np.count_nonzero(each[2], axis=1) - 1).clip(0) for each in bins) - 2 * count
+    dof = sum((np.count_nonzero(each[2], axis=1) - 1).clip(0) for each in bins) - 2 * count
     with np.errstate(all="ignore"):
         together = _left(terms, residuals, weights)
         apart = _left(np.dstack([terms, of_ramps]), residuals, weights)
-        p = special.fdtrc(count, freedom, (together - apart) / count / (apart / freedom))
+        p = special.fdtrc(count, dof, (together - apart) / count / (apart / dof))
         share = np.sqrt((together - apart) / np.vecdot(weights, of_ramps.sum(axis=2) ** 2))
-    return (p < _P) & (share > _LEAST_SHARE) & (freedom >= _FEWEST_FREEDOM)
+    return (p < _P) & (share > _LEAST_SHARE) & (dof >= _FEWEST_FREEDOM)
 
 
 def _bins(each: Profile, design: Design, predictor: Predictor) -> tuple[np.ndarray, ...]:

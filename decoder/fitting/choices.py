@@ -8,9 +8,9 @@ import numpy as np
 from decoder.fitting import lagged
 from decoder.settings import WIDEST_KERNEL_MS, Analysis
 from decoder.signal import cycles, filters, masks, noise, regressors
-from decoder.signal.head import HeadWatch
+from decoder.signal.epochs import Epoch
+from decoder.signal.head import HeadMovementCheck
 from decoder.signal.noise import Noise
-from decoder.signal.trials import Cut
 
 KERNELS_MS = 0, 4, 6, 8, 10, 12, 16, 20, WIDEST_KERNEL_MS
 
@@ -33,9 +33,9 @@ class Plan:
     notes: tuple[str, ...] = field(default=(), compare=False)
 
 
-def choose(asked: Analysis, cuts: Sequence[Cut], rate_hz: float) -> Plan:
+def choose(asked: Analysis, cuts: Sequence[Epoch], rate_hz: float) -> Plan:
     """The cuts are all of one kind, and each has its sweep."""
-    sweeps = [cut.sweep for cut in cuts if cut.sweep]
+    sweeps = [epoch.sweep for epoch in cuts if epoch.sweep]
     if not sweeps or not (asked.choose or not asked.repeats):
         return Plan(asked)
     kind, velocities = cuts[0].kind, [sweep.slow_velocity() for sweep in sweeps]
@@ -46,40 +46,42 @@ def choose(asked: Analysis, cuts: Sequence[Cut], rate_hz: float) -> Plan:
         and ("repeats" in asked.choose or not asked.repeats)
     ):
         swinging = sum(bool(cycles.frequency_hz(*each)) for each in velocities)
-        announced = sum(bool(cut.condition.frequency_hz) for cut in cuts)
+        announced = sum(bool(epoch.condition.frequency_hz) for epoch in cuts)
         sine = 2 * swinging > len(sweeps) > 3 or 2 * announced > len(sweeps)
-    fixating = all(cut.condition.is_fixation for cut in cuts)
+    fixating = all(epoch.condition.is_fixation for epoch in cuts)
     marked = kind == "trials" and not (sine or fixating)
     spoiled = sum(bool(masks.flaw_in_window(sweep, asked)) for sweep in sweeps)
-    heard = noise.measure(sweeps, rate_hz)
+    measured_noise = noise.measure(sweeps, rate_hz)
     repeats = marked and (asked.slide is not None or _repeat(cuts, velocities))
-    clean = repeats and "eye_vel" in sweeps[0].signals and not heard.hum_hz
-    head = HeadWatch()
+    clean = repeats and "eye_vel" in sweeps[0].signals and not measured_noise.hum_hz
+    head = HeadMovementCheck()
     for sweep in sweeps:
         head.add(sweep)
     found = {
         "terms": (*asked.terms, "head_velocity") if head.lacks_term(asked) else asked.terms,
         "repeats": repeats,
         "masking": not clean or spoiled > _SPOILED_SHARE * len(sweeps) + 1,
-        "hum_hz": heard.hum_hz,
+        "hum_hz": measured_noise.hum_hz,
         "position": asked.position if marked else "absolute",
     }
     chosen: dict[str, object] = {key: value for key, value in found.items() if key in asked.choose}
     analysis = asked.model_copy(update={**chosen, "cuts": kind, "choose": ()})
     if "kernel_ms" in asked.choose and (analysis.masking or not clean):
-        analysis = analysis.model_copy(update={"kernel_ms": _kernel_ms(analysis, cuts, heard)})
-    notes = *_notes(asked, analysis, sine, fixating, heard), *head.notes(asked)
-    return Plan(analysis, sine, heard, notes)
+        analysis = analysis.model_copy(
+            update={"kernel_ms": _kernel_ms(analysis, cuts, measured_noise)}
+        )
+    notes = *_notes(asked, analysis, sine, fixating, measured_noise), *head.notes(asked)
+    return Plan(analysis, sine, measured_noise, notes)
 
 
-def _repeat(cuts: Sequence[Cut], velocities: Sequence[tuple[np.ndarray, np.ndarray]]) -> bool:
+def _repeat(cuts: Sequence[Epoch], velocities: Sequence[tuple[np.ndarray, np.ndarray]]) -> bool:
     """Whether conditions come again, and the eye does the same when they do. In doubt, yes."""
     latest: dict[str, tuple[np.ndarray, np.ndarray]] = {}
     shared = whole = 0.0
     pairs = rows = 0
-    for cut, (velocity, valid) in zip(cuts, velocities, strict=True):
-        before, was_valid = latest.get(cut.condition.name, (velocity[:0], valid[:0]))
-        latest[cut.condition.name] = velocity, valid
+    for epoch, (velocity, valid) in zip(cuts, velocities, strict=True):
+        before, was_valid = latest.get(epoch.condition.name, (velocity[:0], valid[:0]))
+        latest[epoch.condition.name] = velocity, valid
         if len(before) == len(velocity):
             both = valid & was_valid
             shared += float(np.vdot(velocity[both], before[both]))
@@ -91,19 +93,19 @@ def _repeat(cuts: Sequence[Cut], velocities: Sequence[tuple[np.ndarray, np.ndarr
     return pairs >= _REPEATED_SHARE * len(cuts) and not (moves and shared < _ALIKE * whole)
 
 
-def _kernel_ms(analysis: Analysis, cuts: Sequence[Cut], heard: Noise) -> float:
+def _kernel_ms(analysis: Analysis, cuts: Sequence[Epoch], measured_noise: Noise) -> float:
     """The narrowest that leaves every term mostly movement.
 
     What counts is the movement that a term has to itself. If no kernel leaves enough of that, as
     in a sine, it is the term's whole movement; failing that too, the best kernel there is.
     """
-    if not heard.variance:
+    if not measured_noise.variance:
         return 12
     fallback: list[tuple[float, float]] = []
     most_rows = 0
     for kernel_ms in KERNELS_MS:
         tried = analysis.model_copy(update={"kernel_ms": kernel_ms, "masking": True})
-        alone, whole, rows = _noise_shares(tried, cuts, heard)
+        alone, whole, rows = _noise_shares(tried, cuts, measured_noise)
         most_rows = max(most_rows, rows)
         if rows < _FEWEST_ROWS_SHARE * most_rows:
             break
@@ -115,14 +117,14 @@ def _kernel_ms(analysis: Analysis, cuts: Sequence[Cut], heard: Noise) -> float:
 
 
 def _noise_shares(
-    analysis: Analysis, cuts: Sequence[Cut], heard: Noise
+    analysis: Analysis, cuts: Sequence[Epoch], measured_noise: Noise
 ) -> tuple[float, float, int]:
     """The largest share of noise in a term's own movement and in its whole, and the rows."""
     smoothing = np.ones(1) if analysis.repeats else filters.SMOOTHING
     moving = [i for i, term in enumerate(analysis.terms) if term != "slide"]
     parts = []
-    for cut in cuts:
-        trial = masks.masked(cut, analysis)
+    for epoch in cuts:
+        trial = masks.masked(epoch, analysis)
         window, start = trial.sweep.window, trial.sweep.start_ms
         terms = filters.centred(regressors.kinematics(trial.signals, analysis, -start), smoothing)
         terms = window.firing(terms, start)[trial.usable(window)]
@@ -139,8 +141,10 @@ def _noise_shares(
     line = np.linalg.eigh(main.T @ main)[1][:, 1]
     along = terms @ line
     covariance = along.T @ along / len(along)
-    noises = np.diag(heard.covariance(analysis, smoothing)).reshape(-1, 2)[moving] @ line**2
-    noises *= 1 if analysis.repeats else heard.doubt(analysis)
+    noises = (
+        np.diag(measured_noise.covariance(analysis, smoothing)).reshape(-1, 2)[moving] @ line**2
+    )
+    noises *= 1 if analysis.repeats else measured_noise.doubt(analysis)
     with np.errstate(all="ignore"):
         alone = noises * np.diag(lagged.inverses(covariance[None])[0])
         shares = np.nan_to_num([alone, noises / np.diag(covariance)], nan=1).max(axis=1)
@@ -148,7 +152,7 @@ def _noise_shares(
 
 
 def _notes(
-    asked: Analysis, chosen: Analysis, sine: bool, fixating: bool, heard: Noise
+    asked: Analysis, chosen: Analysis, sine: bool, fixating: bool, measured_noise: Noise
 ) -> list[str]:
     if chosen.repeats and not (chosen.masking or chosen.kernel_ms or chosen.hum_hz):
         return [
@@ -165,11 +169,13 @@ def _notes(
         notes.append("the trials do not repeat, so they are fitted without averages")
     if chosen.masking:
         notes.append("saccades, blinks, gaps and clipping are masked")
-    if heard.variance:
+    if measured_noise.variance:
         measured = f"the tracker's noise is {heard.sd('eye_pos'):.2g}°"
-        measured += f" and {heard.sd('eye_vel'):.2g}°/s" if "eye_vel" in heard.variance else ""
+        measured += (
+            f" and {heard.sd('eye_vel'):.2g}°/s" if "eye_vel" in measured_noise.variance else ""
+        )
         notes.append(measured + ("" if chosen.repeats else ", and the fit is corrected for it"))
-    if heard.slope and not chosen.repeats:
+    if measured_noise.slope and not chosen.repeats:
         notes.append(
             "the noise may be stronger at low frequencies, and the intervals allow for that"
         )

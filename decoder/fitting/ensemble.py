@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from decoder.fitting.fit import Average
-from decoder.fitting.stretches import Stretches
+from decoder.fitting.stretches import TrialBlocks
 from decoder.settings import Analysis
 from decoder.signal import filters, masks, regressors
 from decoder.signal.masks import MaskedTrial
@@ -27,7 +27,7 @@ class Ensemble:
         sweep = trial.sweep
         self.condition, self.window, self.start_ms = trial.condition, sweep.window, sweep.start_ms
         self.names = list(trial.signals)
-        self.sums = Stretches()
+        self.sums = TrialBlocks()
         self.version = 0  # rises with every change
         self.lacking: set[int] = set()  # the units that miss some of what the others have
         self._raster: deque[tuple[int, np.ndarray]] = deque(maxlen=RASTER_TRIALS)
@@ -82,7 +82,7 @@ class Ensemble:
         totals = self.sums.totals
         return totals["valid"] - totals.get(f"missing {unit}", 0)
 
-    def counted_by_stretch(
+    def counted_by_block(
         self, units: np.ndarray, rows: slice | np.ndarray = slice(None)
     ) -> np.ndarray:
         """As (stretch, time, unit), with one entry for all the units unless they differ."""

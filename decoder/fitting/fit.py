@@ -133,21 +133,21 @@ class Scan:
         """The textbook statistics at each cell's best lag, each as (cell, term)."""
         moments, best, cells = self.moments, self.best, np.arange(len(self.best))
         value = self.coefficients[best, :, cells]
-        freedom = moments.rows - value.shape[1]
-        variance = (1 - self.cd[best, cells]) * moments.variation / freedom
+        dof = moments.rows - value.shape[1]
+        variance = (1 - self.cd[best, cells]) * moments.variation / dof
         precision = np.diagonal(self._inverse, axis1=1, axis2=2)[best]
         squares = np.diagonal(moments.xx, axis1=1, axis2=2)[best]
         spread = squares - moments.xx[best, -1] ** 2 / moments.rows
         spread[:, -1] = np.nan
         with np.errstate(divide="ignore", invalid="ignore"):
             error = np.sqrt(variance[:, None] * precision)
-            half = special.stdtrit(freedom, 0.975) * error
+            half = special.stdtrit(dof, 0.975) * error
             return {
                 "value": value,
                 "ols_low": value - half,
                 "ols_high": value + half,
                 "t": value / error,
-                "p": 2 * special.stdtr(freedom, -np.abs(value / error)),
+                "p": 2 * special.stdtr(dof, -np.abs(value / error)),
                 "src": value * np.sqrt(spread / moments.variation[:, None]),
                 "vif": precision * spread,
             }

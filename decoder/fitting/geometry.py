@@ -7,7 +7,7 @@ import numpy as np
 from decoder.fitting import lagged
 from decoder.fitting.design import Design, unit_vectors
 from decoder.fitting.solution import Solution, at_lag
-from decoder.fitting.stretches import Stretches
+from decoder.fitting.stretches import TrialBlocks
 from decoder.terms import TERMS
 
 _PLANAR_SHARE = 0.05  # of the variance along the main line of movement, that there is across it
@@ -16,7 +16,7 @@ _TURNS = 3
 
 
 class Geometry:
-    def __init__(self, design: Design, sums: Stretches, noise_doubt: float) -> None:
+    def __init__(self, design: Design, sums: TrialBlocks, noise_doubt: float) -> None:
         self._design, self.sums, self._doubt = design, sums, noise_doubt
         zx = sums.totals["zx"][len(sums.totals["zx"]) // 2]
         self.rows = zx[-1, -1]

@@ -12,7 +12,7 @@ from scipy import special
 
 from decoder.fitting.solution import Solution, at_lag
 
-FEWEST_STRETCHES = 10  # with fewer, their scatter says little
+MIN_BLOCKS = 10  # with fewer, their scatter says little
 
 _POINTS = np.linspace(0, 1, 13)
 _MOST_PERSISTENCE = 0.9
@@ -27,7 +27,7 @@ class Intervals:
     """Arrays are (cell, term) or (cell,). Lags are counted in steps from the first."""
 
     half_widths: np.ndarray
-    freedom: np.ndarray
+    dof: np.ndarray
     fall: np.ndarray  # in the fit's height, that ends the lag's interval
     lag_low: np.ndarray
     lag_high: np.ndarray
@@ -39,8 +39,8 @@ class Intervals:
 
     def p(self, values: np.ndarray, half_widths: np.ndarray) -> np.ndarray:
         """Two-sided, against zero: it is 0.05 where an interval ends there."""
-        score = np.abs(values) / half_widths * _critical(self.freedom)
-        return 2 * special.stdtr(self.freedom, -score)
+        score = np.abs(values) / half_widths * _critical(self.dof)
+        return 2 * special.stdtr(self.dof, -score)
 
 
 def intervals(
@@ -60,7 +60,7 @@ def intervals(
     gain_limit = _half_width(gain, shared, _persistence(gain))[0][:, 0]
     slope = _dot(moves, gain) / (_dot(gain, gain) + 1e-300)
     own = moves - slope[:, None] * gain
-    at_one_lag, freedom = _half_width(own, leverage, _persistence(own))
+    at_one_lag, dof = _half_width(own, leverage, _persistence(own))
     fall = _allowed_fall(solution, gain_limit, at_one_lag[:, :-1])
     low, high = _lag_interval(solution, gain_limit, fall)
     # Only the mean residual wanders with the baseline, and the rest of the bias would hide that.
@@ -84,7 +84,7 @@ def intervals(
     steep = np.abs(gains).min(axis=1) > gain_limit
     return Intervals(
         half_widths,
-        freedom,
+        dof,
         fall,
         low,
         high,
@@ -118,13 +118,13 @@ def _half_width(
     Where a few stretches hold most of what is known, there are fewer of those. Where stretches are
     like their neighbours, `factor` of them count as one.
     """
-    freedom = np.maximum((_stretches(leverage) - 1) / factor, _FEWEST_FREEDOM)
-    return _critical(freedom) * np.sqrt(_dot(moves, moves) * factor), freedom
+    dof = np.maximum((_stretches(leverage) - 1) / factor, _FEWEST_FREEDOM)
+    return _critical(dof) * np.sqrt(_dot(moves, moves) * factor), dof
 
 
 def _persistence(moves: np.ndarray) -> np.ndarray:
     """That factor, for stretches that follow a first-order autoregression."""
-    alike = _likeness(moves, 1)
+    alike = _autocorrelation(moves, 1)
     return (1 + alike) / (1 - alike)
 
 
@@ -134,13 +134,13 @@ def _wandering(level: np.ndarray) -> np.ndarray:
     The noise thins the likeness of all stretches equally, so its decay shows only from the next
     stretch to the one after. And what wanders slowly shows less than its whole scatter.
     """
-    near, far, count = _likeness(level, 1), _likeness(level, 2), level.shape[1]
+    near, far, count = _autocorrelation(level, 1), _autocorrelation(level, 2), level.shape[1]
     decay = np.clip(far / np.maximum(near, 1e-9), near, _MOST_PERSISTENCE)
     factor = 1 + 2 * near / (1 - decay)
     return factor * (count - 1) / np.maximum(count - factor, count / 3)
 
 
-def _likeness(moves: np.ndarray, apart: int) -> np.ndarray:
+def _autocorrelation(moves: np.ndarray, apart: int) -> np.ndarray:
     """The correlation of stretches that are so far apart, or 0 if it may well be chance."""
     count = moves.shape[1]
     alike = _dot(moves[:, apart:], moves[:, :-apart]) / (_dot(moves, moves) + 1e-300)
@@ -148,9 +148,9 @@ def _likeness(moves: np.ndarray, apart: int) -> np.ndarray:
     return np.where(alike > 1.5 / np.sqrt(count), np.minimum(alike, _MOST_PERSISTENCE), 0)
 
 
-def _critical(freedom: np.ndarray) -> np.ndarray:
+def _critical(dof: np.ndarray) -> np.ndarray:
     """Student's t for 95%. Solving for it afresh would take longer than the intervals do."""
-    return _CRITICAL(1 / freedom)
+    return _CRITICAL(1 / dof)
 
 
 def _lag_interval(
@@ -202,8 +202,8 @@ def _trend(moves: np.ndarray, leverage: np.ndarray) -> tuple[np.ndarray, np.ndar
     spread = _dot(pull, time)
     rise = _dot(time, moves) / spread
     left = time * (moves - pull * rise[:, None]) / (1 - leverage)
-    freedom = (_stretches(leverage) / 2).clip(1)
-    chance = 2 * special.stdtr(freedom, -np.abs(rise) * spread / np.sqrt(_dot(left, left)))
+    dof = (_stretches(leverage) / 2).clip(1)
+    chance = 2 * special.stdtr(dof, -np.abs(rise) * spread / np.sqrt(_dot(left, left)))
     return rise[:, 0], chance[:, 0]
 
 

@@ -31,7 +31,7 @@ def halves(ensemble: Ensemble, design: Design, units: np.ndarray) -> Halves:
     sums, start, firing = ensemble.sums, ensemble.start_ms, ensemble.window.firing_ms
     times_ms = range(firing[0] + _BIN_MS // 2, firing[-1] - _BIN_MS // 2 + 1, _BIN_MS)
     rows, binned = np.array(times_ms, int) - start, filters.boxcar(_BIN_MS)
-    counted, columns, rates = ensemble.counted_by_stretch(units, rows), [], []
+    counted, columns, rates = ensemble.counted_by_block(units, rows), [], []
     for half in sums.order[::2], sums.order[1::2]:
         valid, own = sums["valid"][half].sum(axis=0), counted[half].sum(axis=0)
         signals = ensemble.signals_of(sums["signals"][half].sum(axis=0), valid)

@@ -20,17 +20,17 @@ from scipy.linalg import hadamard
 from decoder.fitting import lagged
 from decoder.fitting.ensemble import Ensemble
 from decoder.fitting.fit import Average, Moments
-from decoder.fitting.intervals import FEWEST_STRETCHES
-from decoder.fitting.stretches import MOST
+from decoder.fitting.intervals import MIN_BLOCKS
+from decoder.fitting.stretches import MAX_BLOCKS
 from decoder.results import Fit, finite
 from decoder.settings import Analysis
 from decoder.signal import filters, regressors
-from decoder.signal.trials import grid_of
+from decoder.signal.epochs import grid_of
 
 # Balanced repeated replication: each replicate turns half of the stretches up and the other half
 # down. The patterns are orthogonal, so a few replicates measure a variance that would take
 # hundreds of random bootstrap draws, and the result involves no random numbers.
-SIGNS = hadamard(MOST)[1:]  # (replicate, stretch)
+SIGNS = hadamard(MAX_BLOCKS)[1:]  # (replicate, stretch)
 VERSIONS = 1 + len(SIGNS) + 2
 
 _PATTERN_STEP = 13  # conditions start at different patterns, so that short ones use them all
@@ -44,7 +44,7 @@ class Resampled:
     # Each half's share of the products of the difference between the halves:
     apart_yy: np.ndarray  # (half, cell)
     apart_xy: np.ndarray  # (half, lag, term, cell)
-    freedom: int
+    dof: int
 
     def version(self, number: int) -> Moments:
         return Moments(self.moments.xx[number], self.moments.xy[number], self.moments.yy[number])
@@ -81,7 +81,7 @@ def resample(
     x[..., :-1] = window.kinematics(moved, start).swapaxes(0, 1)
     # The filters are linear, and there are never more stretches than versions.
     counts = 1000.0 * sums["counts"].take(units, axis=2)[:, rows]
-    counts = _filled(trials, counts, ensemble.counted_by_stretch(units, rows))
+    counts = _filled(trials, counts, ensemble.counted_by_block(units, rows))
     filtered = regressors.firing(counts, analysis)
     smoothed = filters.centred(filtered, filters.SMOOTHING)
     rate = np.concatenate([weights[:-2] @ smoothed, weights[-2:] @ filtered], axis=1)
@@ -109,14 +109,14 @@ def calibrate(
 ) -> None:
     """Give each cell's fit over these conditions its intervals and its held-out CD."""
     parts = [part for part in conditions if part]
-    freedom = sum(part.freedom for part in parts)
-    if len(parts) < len(conditions) or freedom < FEWEST_STRETCHES - 1:
+    dof = sum(part.dof for part in parts)
+    if len(parts) < len(conditions) or dof < MIN_BLOCKS - 1:
         return
     whole = Resampled(
         Moments.pooled([part.moments for part in parts], apart),
         np.sum([part.apart_yy for part in parts], axis=0),
         np.sum([part.apart_xy for part in parts], axis=0),
-        min(freedom, MOST - 1),
+        min(dof, MAX_BLOCKS - 1),
     )
     xx = whole.moments.xx
     inverse = lagged.inverses(xx.reshape(-1, *xx.shape[2:])).reshape(xx.shape)
@@ -124,7 +124,7 @@ def calibrate(
     held_out, ceiling = _held_out(whole, estimates)
     estimates[..., -1] = analysis.lags.start + analysis.bin_ms * estimates[..., -1]
     error = np.sqrt(((estimates[1:-2] - estimates[0]) ** 2).mean(axis=0))
-    critical = special.stdtrit(whole.freedom, 0.975)
+    critical = special.stdtrit(whole.dof, 0.975)
     error *= critical / special.ndtri(0.975)
     first, last = analysis.lags_ms
     for cell, fit in enumerate(fits):
@@ -136,7 +136,7 @@ def calibrate(
         values = np.array([*(c.value for c in fit.coefficients.values()), fit.lag_ms], float)
         half = _half_width(np.abs(values - estimates[0, cell]), error[cell])
         half[-1] = np.maximum(half[-1], analysis.bin_ms / 2)
-        chances = 2 * special.stdtr(whole.freedom, -np.abs(values) * critical / (half + 1e-30))
+        chances = 2 * special.stdtr(whole.dof, -np.abs(values) * critical / (half + 1e-30))
         *terms, lag = np.column_stack([values - half, values + half, chances]).tolist()
         for each, row in zip(fit.coefficients.values(), terms, strict=True):
             each.low, each.high, each.p_calibrated = map(finite, row)
@@ -157,7 +157,7 @@ def _weights(trials: np.ndarray, signs: np.ndarray, halves: np.ndarray) -> np.nd
     is scaled to be as noisy as the average itself.
     """
     total, used, signs = trials.sum(), np.count_nonzero(trials), signs[:, : len(trials)]
-    scale = np.sqrt(used / (used - 1) * (MOST - 1) / MOST)
+    scale = np.sqrt(used / (used - 1) * (MAX_BLOCKS - 1) / MAX_BLOCKS)
     replicates = (1 + scale * (signs - (signs @ trials)[:, None] / total)) / total
     return np.vstack(
         [np.full(len(trials), 1 / total), replicates, halves / (halves @ trials)[:, None]]

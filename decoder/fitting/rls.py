@@ -17,7 +17,7 @@ import numpy as np
 from numba import njit
 
 from decoder.fitting import lagged
-from decoder.fitting.stretches import Stretches
+from decoder.fitting.stretches import TrialBlocks
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Rls:
         self._forgetting, self._baseline_trials = forgetting, baseline_trials
         #: zx (lag, regressor, regressor), zy (lag, regressor, cell) and yy (cell,). skew is Z'X
         #: with X one lag later, transposed, less Z'X with Z one lag later.
-        self.sums = Stretches(bulky="zy")
+        self.sums = TrialBlocks(bulky="zy")
         self._level: _Level | None = None
 
     def update(self, trial: Rows) -> None:

@@ -9,7 +9,7 @@ from decoder.fitting import warnings
 from decoder.fitting.design import Predictor, unit_vectors
 from decoder.fitting.fit import SILENT
 from decoder.fitting.geometry import Geometry
-from decoder.fitting.intervals import FEWEST_STRETCHES, Intervals, intervals
+from decoder.fitting.intervals import MIN_BLOCKS, Intervals, intervals
 from decoder.fitting.rls import Rls
 from decoder.fitting.scan_fits import blank_fit, by_cell, plain
 from decoder.fitting.single_trials import Search, SingleTrials
@@ -90,7 +90,7 @@ class RlsFits:
             [cell for cell, each in found.items() if each.fit.lag_ms is not None], int
         )
         for rls, cells, places in self._cohorts(wide, fitted):
-            if len(rls.sums.order) < FEWEST_STRETCHES:
+            if len(rls.sums.order) < MIN_BLOCKS:
                 continue
             geometry = self._geometry(rls)
             axis_deg = np.array([found[cell].fit.axis_deg for cell in cells.tolist()])
@@ -147,7 +147,7 @@ class RlsFits:
         main = terms.index(self._source.design.main) if self._source.design.main in terms else 0
         known: Intervals | None = None
         with np.errstate(all="ignore"):  # whatever cannot be had comes out as NaN, and then None
-            if len(sums.order) >= FEWEST_STRETCHES:
+            if len(sums.order) >= MIN_BLOCKS:
                 known = intervals(solution, lag, doubt, widest, main)
                 if self._sine and known.open.any():
                     # The best lag is then a matter of chance.

@@ -43,7 +43,7 @@ def cycle_average(
     passed = _response(twin, frequency_hz) * abs(_response(kernel, frequency_hz))
     found = []
     for cell, unit, axis_deg in cells:
-        counted = ensemble.counted_by_stretch(np.array([unit]))[:, rows, 0]
+        counted = ensemble.counted_by_block(np.array([unit]))[:, rows, 0]
         spikes = 1000.0 * sums["counts"][:, rows, unit, None]
         rate = _above_floor(basis, counted, spikes, sums.order)[:, 0] * passed
         along = eye @ (line if axis_deg is None else unit_vectors(axis_deg))

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from decoder.fitting import lagged
-from decoder.fitting.stretches import Stretches
+from decoder.fitting.stretches import TrialBlocks
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Solution:
     lag is where the summed gains are highest, and a parabola places it between two steps.
     """
 
-    def __init__(self, sums: Stretches, cells: np.ndarray, projection: np.ndarray) -> None:
+    def __init__(self, sums: TrialBlocks, cells: np.ndarray, projection: np.ndarray) -> None:
         self.sums, self.cells, self.projection = sums, cells, projection
         zx, zy, skew = (sums.totals[name] for name in ("zx", "zy", "skew"))
         to_terms, from_terms = projection.swapaxes(1, 2)[:, None], projection[:, None]

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-MOST = 32
+MAX_BLOCKS = 32
 
 
-class Stretches:
+class TrialBlocks:
     """Each trial opens a stretch. When all are taken, the two lightest neighbours become one.
 
     `parts[name]` has a row for each stretch, in no order; `order` gives the rows by time. A part
@@ -23,9 +23,9 @@ class Stretches:
         self._bulky = bulky
         self.order: list[int] = []
         self.totals: dict[str, np.ndarray] = {}
-        self.trials = np.zeros(MOST, np.int64)
-        self.weights = np.zeros(MOST)  # the trials, less what has been forgotten of them
-        self.spans_us = np.zeros((MOST, 2), np.int64)
+        self.trials = np.zeros(MAX_BLOCKS, np.int64)
+        self.weights = np.zeros(MAX_BLOCKS)  # the trials, less what has been forgotten of them
+        self.spans_us = np.zeros((MAX_BLOCKS, 2), np.int64)
         self._parts: dict[str, np.ndarray] = {}
         self._rows = 0
 
@@ -68,9 +68,9 @@ class Stretches:
         self._parts[name][where] = values
         self.totals[name] = self[name].sum(axis=0, dtype=float)
 
-    def of_cell(self, cell: int, by_cell: tuple[str, ...]) -> "Stretches":
+    def of_cell(self, cell: int, by_cell: tuple[str, ...]) -> "TrialBlocks":
         """A copy, in which the parts `by_cell` keep only one entry of their last axis."""
-        copy = Stretches(self._bulky)
+        copy = TrialBlocks(self._bulky)
         copy.order, copy._rows = list(self.order), self._rows
         copy.trials[:], copy.weights[:], copy.spans_us[:] = self.trials, self.weights, self.spans_us
         for mine, theirs in (self._parts, copy._parts), (self.totals, copy.totals):
@@ -81,12 +81,12 @@ class Stretches:
     @property
     def _capacity(self) -> int:
         """It grows, since a condition may never be shown again."""
-        return 1 if self._rows <= 1 else 4 if self._rows <= 4 else MOST
+        return 1 if self._rows <= 1 else 4 if self._rows <= 4 else MAX_BLOCKS
 
     def _free_row(self) -> int:
         if len(self.order) < self._rows:
             return min(set(range(self._rows)) - set(self.order))
-        if self._rows == MOST:
+        if self._rows == MAX_BLOCKS:
             return self._merge()
         self._rows += 1
         for name, part in self._parts.items():

@@ -6,8 +6,8 @@ from statistics import median
 import numpy as np
 
 from decoder.signal import filters, head
+from decoder.signal.epochs import Epoch
 from decoder.signal.sweep import Sweep
-from decoder.signal.trials import Cut
 
 _SPAN_MS, _STEP_MS = 40, 10
 _CLEAR = 8.0  # a movement this many times the noise can be judged
@@ -16,7 +16,7 @@ _WEAK_SHARE, _WEAK_SHARE_IF_NEW = 0.3, 0.15  # of the usual response
 _MOST_CONDITIONS = 256
 
 
-class VelocityWatch:
+class VelocityCheck:
     """Compares how far the eye went with how far its velocity channel says that it went."""
 
     def __init__(self) -> None:
@@ -86,7 +86,7 @@ def _scale(sweep: Sweep) -> tuple[float, float, float] | None:
     return max(found, key=lambda each: abs(each[0] - 1) - 3 * each[1], default=None)
 
 
-class ResponseWatch:
+class ResponseCheck:
     """Compares how briskly the eye moved with how it used to in that condition."""
 
     def __init__(self) -> None:
@@ -94,11 +94,11 @@ class ResponseWatch:
         self._usual: dict[str, deque[float]] = {}
         self._any: deque[float] = deque(maxlen=32)
 
-    def is_dead(self, cut: Cut) -> bool:
-        sweep, condition = cut.sweep, cut.condition
+    def is_dead(self, epoch: Epoch) -> bool:
+        sweep, condition = epoch.sweep, epoch.condition
         assert sweep
         velocity, valid = sweep.slow_velocity()
-        if cut.kind == "seconds" or condition.speed_deg_s == 0 or head.is_cancelled(sweep):
+        if epoch.kind == "seconds" or condition.speed_deg_s == 0 or head.is_cancelled(sweep):
             return False  # the eye has no cause to move
         if valid.mean() < 0.7:  # the response may be just what is masked
             return self.in_a_row > 2

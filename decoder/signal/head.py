@@ -15,7 +15,7 @@ _LEAST_GAIN = 0.15  # of any species' reflex
 _FEWEST_TRIALS, _LEAST_SHARE = 3, 0.1
 
 
-class HeadWatch:
+class HeadMovementCheck:
     """In the reflex alone the eye mirrors the head, so no fit could tell their terms apart."""
 
     def __init__(self) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 from decoder.condition import Condition
 from decoder.settings import Analysis
 from decoder.signal import filters, regressors
+from decoder.signal.epochs import MARGIN_MS, Epoch, grid_of
 from decoder.signal.regressors import Window
 from decoder.signal.sweep import FLAWS, Sweep
-from decoder.signal.trials import MARGIN_MS, Cut, grid_of
 
 _BRIEF_MS = 500  # a window that is over by then belongs to a ramp that a saccade has started
 _CENTRING_MS = 30  # and a saccade that is over this long before such a ramp is taken for that one
@@ -80,10 +80,10 @@ def flaw_in_window(sweep: Sweep, analysis: Analysis) -> str | None:
 
 
 def masked(
-    cut: Cut, analysis: Analysis, missing: dict[int, np.ndarray] | None = None
+    epoch: Epoch, analysis: Analysis, missing: dict[int, np.ndarray] | None = None
 ) -> MaskedTrial:
     """For a trial that has no `rejection`."""
-    sweep = cut.sweep
+    sweep = epoch.sweep
     assert sweep
     flawless = sweep.clean
     valid = beyond_reach(~flawless, analysis)
@@ -96,7 +96,7 @@ def masked(
     opening = onset + np.flatnonzero(flawless[onset:])[:_ORIGIN_MS]
     origin = sweep.signals["eye_pos"][opening if len(opening) else [onset]].mean(axis=0)
     signals["eye_pos"] = signals["eye_pos"] - origin
-    return MaskedTrial(cut.span_us, cut.condition, sweep, signals, origin, valid, missing or {})
+    return MaskedTrial(epoch.span_us, epoch.condition, sweep, signals, origin, valid, missing or {})
 
 
 def pauses(complex_counts: np.ndarray, analysis: Analysis) -> np.ndarray:

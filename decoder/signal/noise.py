@@ -85,9 +85,9 @@ def measure(sweeps: Sequence[Sweep], rate_hz: float) -> Noise:
         floor = np.maximum(level(apart_from(hz)), beside)
         return float((level(np.array([line])) / (floor + 1e-18)).max())
 
-    heard = {hz: prominence(hz) for hz in MAINS_HZ if hz < 0.45 * rate_hz}
-    hum_hz = max(heard, key=heard.__getitem__, default=0)
-    if heard.get(hum_hz, 0) < 1.3 * np.exp(7 / np.sqrt(len(pieces))):
+    measured_noise = {hz: prominence(hz) for hz in MAINS_HZ if hz < 0.45 * rate_hz}
+    hum_hz = max(measured_noise, key=measured_noise.__getitem__, default=0)
+    if measured_noise.get(hum_hz, 0) < 1.3 * np.exp(7 / np.sqrt(len(pieces))):
         hum_hz = 0
     variance = level(apart_from(hum_hz) if hum_hz else band).reshape(-1, 2)
     slope = 0.0

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from decoder.signal.hindsight import LOWEST_RATE_HZ, Hindsight
+from decoder.signal.small_saccades import LOWEST_RATE_HZ, SmallSaccadeDetector
 
 #: A saccade is flagged at most about this long after it starts.
 LATENCY_MS = 12
@@ -134,11 +134,13 @@ def _detect(
 class SaccadeDetector:
     """Feed it blocks of any size: the result is the same.
 
-    With `hindsight` it also gives saccades too small to flag, within 80 ms of their start.
+    With `small_saccades` it also gives saccades too small to flag, within 80 ms of their start.
     """
 
-    def __init__(self, rate_hz: float, hindsight: bool = True) -> None:
-        self._hindsight = Hindsight(rate_hz) if hindsight and rate_hz >= LOWEST_RATE_HZ else None
+    def __init__(self, rate_hz: float, small_saccades: bool = True) -> None:
+        self._small_saccades = (
+            SmallSaccadeDetector(rate_hz) if small_saccades and rate_hz >= LOWEST_RATE_HZ else None
+        )
         self._rate_hz = rate_hz
         self._past = np.zeros((round((_BASELINE_S[1] + _BASELINE_AGE_S) * rate_hz) + 3, 2))
         self._state = np.zeros(9)
@@ -146,11 +148,11 @@ class SaccadeDetector:
         self._stop = 0
         self._started: int | None = None
         self._marks = np.zeros(1, np.uint8)  # of the latest block, and as long as the longest
-        #: Whether the eye was known to be darting at any sample of the latest block.
+        #: Whether the eye was known to be in a saccade at any sample of the latest block.
         self.darted = False
 
     @property
-    def darting(self) -> bool:
+    def in_saccade(self) -> bool:
         """Whether it was at the last sample."""
         return self._started is not None
 
@@ -159,7 +161,7 @@ class SaccadeDetector:
         return [] if self._started is None else [Saccade(self._started, self._stop, self._stop)]
 
     def push(self, first: int, eye: np.ndarray) -> tuple[np.ndarray, list[Saccade]]:
-        """Whether the eye is known to be darting at each sample, and the saccades that ended."""
+        """Whether the eye is known to be in a saccade at each sample, and the saccades that ended."""
         ended = self.follow(first, eye)
         return self._marks[: len(eye)] == _FAST, ended
 
@@ -168,15 +170,15 @@ class SaccadeDetector:
         if first != self._stop:
             self._state[:_NOISE] = 0
             self._started = None
-            if self._hindsight:
-                self._hindsight.restart()
+            if self._small_saccades:
+                self._small_saccades.restart()
         rows = len(eye)
         if rows > len(self._marks):
             self._marks = np.zeros(rows, np.uint8)
         self._stop = first + rows
         self.darted = _detect(eye, self._rate_hz, self._past, self._state, self._marks)
         ended = self._flagged(first, rows) if self.darted or self._started is not None else []
-        if small := self._hindsight:
+        if small := self._small_saccades:
             marks = self._marks[:rows]
             for row in small.push(eye, marks == _FAST, marks == _LANDED).nonzero()[0].tolist():
                 now = first + row

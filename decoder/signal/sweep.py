@@ -60,10 +60,10 @@ class Sweep:
         That is too gentle for the saccade detector, and far brisker than what the cell follows.
         """
         position, velocity, reach = self.signals["eye_pos"], self._velocity, _VELOCITY_REACH_MS
-        darting = (self.flaws & FLAWS["saccade"]) > 0
-        found = np.zeros(len(darting), bool)
-        edges = np.flatnonzero(np.diff(darting, prepend=False, append=False)).reshape(-1, 2)
-        for first, stop in edges[edges[:, 1] + reach < len(darting)].tolist():
+        in_saccade = (self.flaws & FLAWS["saccade"]) > 0
+        found = np.zeros(len(in_saccade), bool)
+        edges = np.flatnonzero(np.diff(in_saccade, prepend=False, append=False)).reshape(-1, 2)
+        for first, stop in edges[edges[:, 1] + reach < len(in_saccade)].tolist():
             back = position[first] - position[stop]
             after = velocity[stop + reach : stop + _LONGEST_RETURN_MS]
             excess = (after - velocity[max(0, first - reach)]) @ back / (np.hypot(*back) + 1e-9)

@@ -148,8 +148,8 @@ class FiringRates:
         rates, count = responses + self._biases, len(responses)
         if len(saccadic := self._saccadic):
             rows = HISTORY_MS + np.arange(count)[:, None] + self._lags[saccadic]
-            darting = eye[rows, FAST_VELOCITY] != 0
-            rates[:, saccadic] = np.where(darting, self._saccade_rates, rates[:, saccadic])
+            in_saccade = eye[rows, FAST_VELOCITY] != 0
+            rates[:, saccadic] = np.where(in_saccade, self._saccade_rates, rates[:, saccadic])
         if not self._climbing:
             return rates
         # Complex spikes prefer slip in the direction opposite to that of the simple spikes.

@@ -7,8 +7,8 @@ import numpy as np
 from decoder.condition import Condition
 from decoder.settings import Analysis
 from decoder.signal import masks
+from decoder.signal.epochs import Epoch
 from decoder.signal.sweep import Sweep
-from decoder.signal.trials import Cut
 
 _ONSETS_US = count(0, 1_000_000)
 
@@ -19,8 +19,8 @@ def flawless(window, start_ms, signals, counts):
 
 def trial_of(sweep, analysis=None, condition=None, missing=None):
     """Each comes a second after the last."""
-    cut = Cut(next(_ONSETS_US), condition or Condition("ramp", 0), sweep=sweep)
-    return masks.masked(cut, analysis or Analysis(), missing)
+    epoch = Epoch(next(_ONSETS_US), condition or Condition("ramp", 0), sweep=sweep)
+    return masks.masked(epoch, analysis or Analysis(), missing)
 
 
 def all_fits(estimator, only=None):

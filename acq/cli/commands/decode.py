@@ -9,9 +9,9 @@ import typer
 from acq.bus.keys import Keys
 from acq.bus.sockets import host_facing
 from acq.errors import InputError, RunError
+from acq.nodes.heartbeat import CrashCount
 from acq.nodes.jobs import Accepted, DecoderJob, Ended, Failed, RigLink
 from acq.nodes.process import Process
-from acq.nodes.pulse import Deaths
 
 
 def command(
@@ -25,7 +25,7 @@ def command(
     """Decode a share of the cells of a rig on another machine, until its run ends."""
     link = RigLink(address, Keys.load(keys).token, host_facing(address), str(keys))
     print(f"Waiting for the rig at {address}, which must have the same keys", file=sys.stderr)
-    deaths = Deaths()
+    deaths = CrashCount()
     while not deaths.too_many:
         node = Process("acq.nodes.decoder", deaths.slack)
         try:

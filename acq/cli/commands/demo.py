@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from acq.cli import options, watching
+from acq.cli import monitor_options, options
 from acq.cli.live import run_live
 from acq.config.presets import SHIPPED
 from acq.config.request import AnalysisRequest
@@ -28,9 +28,9 @@ def command(
     ] = None,
     schedule: options.Schedule = None,
     until_precision: options.UntilPrecision = None,
-    no_monitor: watching.Off = False,
-    port: watching.Port = None,
-    host: watching.Host = None,
+    no_monitor: monitor_options.Off = False,
+    port: monitor_options.Port = None,
+    host: monitor_options.Host = None,
     all_fits: options.AllFits = False,
     as_json: options.Json = False,
 ) -> None:
@@ -42,7 +42,12 @@ def command(
     config["device"]["cells"] += _more_cells(config["device"]["cells"][0], cells - 1, seed)
     job = RigJob(config, str(path), options.parse_speed(speed))
     run_live(
-        job, out, AnalysisRequest(), watching.access(no_monitor, host, port), as_json, all_fits
+        job,
+        out,
+        AnalysisRequest(),
+        monitor_options.access(no_monitor, host, port),
+        as_json,
+        all_fits,
     )
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from acq.cli import options, watching
+from acq.cli import monitor_options, options
 from acq.cli.analysis_flags import takes_analysis
 from acq.cli.live import on_signals
 from acq.cli.output import print_json
@@ -27,8 +27,8 @@ def command(
         ),
     ],
     request: AnalysisRequest,
-    port: watching.Port = None,
-    host: watching.Host = None,
+    port: monitor_options.Port = None,
+    host: monitor_options.Host = None,
     keys: Annotated[str | None, typer.Option(metavar="F", help="The rig's, if it has any.")] = None,
     as_json: options.Json = False,
 ) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from acq.cli import options, watching
+from acq.cli import monitor_options, options
 from acq.cli.analysis_flags import takes_analysis
 from acq.cli.live import run_live
 from acq.config.request import AnalysisRequest
@@ -21,9 +21,9 @@ def command(
     recording: Annotated[Path, typer.Argument(metavar="REC", help="A recording.")],
     request: AnalysisRequest,
     speed: options.Speed = "1",
-    no_monitor: watching.Off = False,
-    port: watching.Port = None,
-    host: watching.Host = None,
+    no_monitor: monitor_options.Off = False,
+    port: monitor_options.Port = None,
+    host: monitor_options.Host = None,
     all_fits: options.AllFits = False,
     as_json: options.Json = False,
 ) -> None:
@@ -32,4 +32,4 @@ def command(
     request.resolve(start.config.get("analysis"))  # fail before any start
     decoders = max(1, min(len(start.layout.units) // _CELLS_EACH, os.cpu_count() or 1))
     job = RigJob(source=str(recording), speed=options.parse_speed(speed), decoders=decoders)
-    run_live(job, None, request, watching.access(no_monitor, host, port), as_json, all_fits)
+    run_live(job, None, request, monitor_options.access(no_monitor, host, port), as_json, all_fits)

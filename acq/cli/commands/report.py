@@ -11,7 +11,7 @@ from acq.cli.analysis_flags import takes_analysis
 from acq.cli.output import print_json
 from acq.config.request import AnalysisRequest
 from acq.errors import InputError
-from acq.garbage import collect_seldom
+from acq.garbage_collection import collect_seldom
 
 
 @takes_analysis

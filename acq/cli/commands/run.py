@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from acq.cli import options, watching
+from acq.cli import monitor_options, options
 from acq.cli.live import run_live
 from acq.config.presets import find
 from acq.config.request import AnalysisRequest
@@ -40,9 +40,9 @@ def command(
     speed: options.MockSpeed = None,
     schedule: options.Schedule = None,
     until_precision: options.UntilPrecision = None,
-    no_monitor: watching.Off = False,
-    port: watching.Port = None,
-    host: watching.Host = None,
+    no_monitor: monitor_options.Off = False,
+    port: monitor_options.Port = None,
+    host: monitor_options.Host = None,
     all_fits: options.AllFits = False,
     as_json: options.Json = False,
 ) -> None:
@@ -58,5 +58,10 @@ def command(
     job = RigJob(rig.model_dump(mode="json"), str(path), pace, resume=str(resume or ""))
     out = out or Path(f"{datetime.now():%Y-%m-%d_%H%M%S}.floc")
     run_live(
-        job, out, AnalysisRequest(), watching.access(no_monitor, host, port), as_json, all_fits
+        job,
+        out,
+        AnalysisRequest(),
+        monitor_options.access(no_monitor, host, port),
+        as_json,
+        all_fits,
     )

@@ -27,15 +27,15 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Show a rig's stimulus on a display, through one run after another, until Esc or Ctrl-C."""
-    from acq.screen.line import RigLine
     from acq.screen.opening import open_canvas
     from acq.screen.projector import Projector
     from acq.screen.refresh import Refresh
+    from acq.screen.rig_connection import RigConnection
     from acq.screen.scenery import Picture
 
     stop = threading.Event()
     with Bus(keys=keys) as bus, on_signals(stop.set):
-        line = RigLine(bus, rig if "://" in rig else f"tcp://{rig}")
+        line = RigConnection(bus, rig if "://" in rig else f"tcp://{rig}")
         with closing(open_canvas(display, window)) as canvas:
             refresh = Refresh(lambda: canvas.show(Picture()))
             (width, height), frame_hz = canvas.pixels, 1 / refresh.frame_s

@@ -9,11 +9,11 @@ import numpy as np
 from acq.config.rig import Config
 from acq.events import Action
 from acq.loop.director import Director, Signals, Stage
+from acq.loop.tasks.action_executor import ActionExecutor
 from acq.loop.tasks.caller import Caller, TaskError
-from acq.loop.tasks.hands import Hands
 from acq.loop.tasks.interface import TaskRig
 from acq.loop.tasks.loading import first_state
-from acq.loop.tasks.plan import Deeds, StatePlan, TaskState
+from acq.loop.tasks.plan import Actions, StatePlan, TaskState
 from decoder.condition import Condition
 from decoder.signal.saccades import SaccadeDetector
 from hardware.commands import Blank
@@ -39,8 +39,8 @@ class TaskDirector(Director):
         self._task, self._goal = config.task, config.goal
         self._layout, self._outputs = stage.layout, stage.outputs
         self._caller = Caller(self._task.file)
-        self._hands = Hands(stage, device, config, self._task.file)
-        self._detector = SaccadeDetector(stage.layout.rate_hz, hindsight=False)
+        self._executor = ActionExecutor(stage, device, config, self._task.file)
+        self._detector = SaccadeDetector(stage.layout.rate_hz, small_saccades=False)
         self._bits = np.random.PCG64(self._task.seed)
         self._rig = TaskRig(self._caller, self._task.parameters, np.random.Generator(self._bits))
         self._start = start or first_state(self._task.source, self._caller)
@@ -76,10 +76,10 @@ class TaskDirector(Director):
     def watch(self, signals: Signals) -> None:
         if self.finished:
             return
-        self._hands.meter.watch(signals)
+        self._executor.meter.watch(signals)
         saccades, rig = self._detector.follow(signals.first, signals.eye), self._rig
         rig.time_s = self._outputs.now / self._layout.rate_hz
-        rig.eye, rig.in_saccade = signals.gaze, self._detector.darting
+        rig.eye, rig.in_saccade = signals.gaze, self._detector.in_saccade
         if saccades:
             rate_hz = self._layout.rate_hz
             rig.saccade_s = saccades[-1].start / rate_hz, saccades[-1].end / rate_hz
@@ -96,12 +96,12 @@ class TaskDirector(Director):
         self._edges.clear()
 
     def edge(self, edge: Edge) -> None:
-        self._hands.meter.edge(edge)
+        self._executor.meter.edge(edge)
         if self._plan.on_edges:
             self._edges.append(edge)
 
     def interrupt(self) -> None:
-        self._hands.interrupt()
+        self._executor.interrupt()
         self._lit, self._trial_stop = False, 0
         self._rest()
 
@@ -160,18 +160,18 @@ class TaskDirector(Director):
     def _carry_out(self, cause: int) -> bool:
         """False if the task is now at rest."""
         plan, now = self._plan, self._outputs.now
-        deeds, plan.deeds = plan.deeds, Deeds()
-        halted = deeds.trial is not None and self._halts()
+        actions, plan.actions = plan.actions, Actions()
+        halted = actions.trial is not None and self._halts()
         if halted:  # only what belongs to the trial before
-            deeds = Deeds(deeds.aborts, rewards=deeds.rewards, notes=deeds.notes)
-        self._hands.do(deeds, cause)
-        self._lit |= bool(deeds.stimuli)
-        if deeds.aborts:
+            actions = Actions(actions.aborts, rewards=actions.rewards, notes=actions.notes)
+        self._executor.do(actions, cause)
+        self._lit |= bool(actions.stimuli)
+        if actions.aborts:
             self._trial_stop = now
-        if deeds.trial:
+        if actions.trial:
             self._rig.trials += 1
-            self._rig.counts[deeds.trial.name] += 1
-            self._trial_stop = now + self._layout.samples(deeds.trial.duration_s)
+            self._rig.counts[actions.trial.name] += 1
+            self._trial_stop = now + self._layout.samples(actions.trial.duration_s)
         self._timer = self._layout.samples(plan.timer[0]) if plan.timer else None
         self._ending |= plan.finish
         if halted or plan.finish:
@@ -195,7 +195,7 @@ class TaskDirector(Director):
             self._timer = self._trial_stop
             return
         if self._lit:
-            self._hands.send(Blank(), now)
+            self._executor.send(Blank(), now)
         self._lit, self._timer = False, max(now, self._trial_stop) + self._layout.samples(_REST_S)
 
     def _wake(self) -> None:

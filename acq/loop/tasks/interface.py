@@ -38,7 +38,7 @@ class TaskRig:
     eye : (float, float)
         Where the eye is in the head, as calibrated degrees right and up.
     in_saccade : bool
-        Whether it is darting.
+        Whether it is in a saccade.
     saccade_s : (float, float) or None
         When the latest saccade began and ended.
     trials : int
@@ -86,11 +86,11 @@ class TaskRig:
     def send(self, command: Stimulus) -> None:
         """Change the stimulus. A command that the rig cannot or may not play is an error."""
         line = self._caller.line_of(inspect.currentframe())
-        self._plan.deeds.stimuli.append((checked(command), line))
+        self._plan.actions.stimuli.append((checked(command), line))
 
     def reward(self) -> None:
         """Give one pulse, unless that would pass the caps of ``[reward]``."""
-        self._plan.deeds.rewards.append(self._caller.line_of(inspect.currentframe()))
+        self._plan.actions.rewards.append(self._caller.line_of(inspect.currentframe()))
 
     def mark(self, name: str, duration_s: float | None = None) -> None:
         """A trial begins now. Those of one name are averaged, and must last alike.
@@ -98,11 +98,11 @@ class TaskRig:
         If this state has sent a `Ramp` or a `Play`, the trial is timed by that, and by default
         lasts as long.
         """
-        deeds = self._plan.deeds
-        motion = deeds.motion
+        actions = self._plan.actions
+        motion = actions.motion
         if not (isinstance(name, str) and name.strip() and name.isprintable()):
             raise InputError("rig.mark needs a name, as text")
-        if deeds.trial:
+        if actions.trial:
             raise InputError("a state can mark only one trial")
         if duration_s is None:
             if motion is None:
@@ -115,17 +115,17 @@ class TaskRig:
             raise InputError(f"trials named {name!r} last {before_s:g} s, and not {duration_s:g}")
         if isinstance(motion, Ramp):
             heading = motion.direction_deg % 360, motion.speed_deg_s
-            deeds.trial = Condition(str(name), *heading, duration_s, rise_s=motion.rise_s)
+            actions.trial = Condition(str(name), *heading, duration_s, rise_s=motion.rise_s)
         else:
-            deeds.trial = Condition(str(name), duration_s=duration_s, waveform=str(name))
+            actions.trial = Condition(str(name), duration_s=duration_s, waveform=str(name))
 
     def abort(self, reason: str = "fixation") -> None:
         """Have the fits reject the trial that is under way, and count it under `reason`."""
-        self._plan.deeds.aborts.append(_text(reason) or "aborted")
+        self._plan.actions.aborts.append(_text(reason) or "aborted")
 
     def note(self, text: str) -> None:
         """Put a note into the recording, at this moment."""
-        self._plan.deeds.notes.append(_text(text))
+        self._plan.actions.notes.append(_text(text))
 
     def after(self, seconds: float, state: TaskState) -> None:
         """Go to `state` after so long."""

@@ -19,7 +19,7 @@ _LONGEST_S = 600
 
 
 @dataclass
-class Deeds:
+class Actions:
     """In the order in which they are done."""
 
     aborts: list[str] = field(default_factory=list)
@@ -44,7 +44,7 @@ class StatePlan:
     on_saccade: TaskState | None = None
     on_edges: dict[tuple[str, int], TaskState] = field(default_factory=dict)
     timer: tuple[float, TaskState] | None = None  # on the rig's clock
-    deeds: Deeds = field(default_factory=Deeds)
+    actions: Actions = field(default_factory=Actions)
 
     @property
     def watches(self) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from acq.analysis.leading import leading_fit
+from acq.analysis.leading_fit import leading_fit
 from acq.report.figures import drawing
 from acq.report.figures.drawing import GREY, RED
 from acq.report.responses import FittedCell, Response

@@ -155,8 +155,8 @@ def test_a_cell_that_drops_out_without_trials_is_noticed_too():
 def test_a_cell_that_is_silent_because_the_eye_has_strayed_is_not_lost():
     start, events = cases.record("small saccades", cells=2, seed=5, seconds=54)
     session = Session(start, AnalysisRequest())
-    cuts = [cut for event in events for cut in session.feed(event)]
-    (silent,) = [cut.sweep for cut in cuts if cut.sweep and not cut.baseline.any()]
+    cuts = [epoch for event in events for epoch in session.feed(event)]
+    (silent,) = [epoch.sweep for epoch in cuts if epoch.sweep and not epoch.baseline.any()]
     assert np.hypot(*silent.signals["eye_pos"][0]) > 4
     assert session.result().faults == []
 
@@ -258,7 +258,7 @@ def test_without_trials_there_are_estimates_all_along_whatever_the_size_of_the_b
     def history(size):
         session = Session(start, AnalysisRequest())
         blocks = (b for e in events for b in (e.split(size, 500) if hasattr(e, "split") else [e]))
-        return [session.estimates(cut) for block in blocks for cut in session.feed(block)]
+        return [session.estimates(epoch) for block in blocks for epoch in session.feed(block)]
 
     estimates = history(37)
     assert estimates == history(10_000)
@@ -272,7 +272,7 @@ def test_memory_does_not_grow_without_trials():
     tracemalloc.start()
     held = []
     for part in events[:split], events[split:]:
-        deque((cut for event in part for cut in session.feed(event)), maxlen=0)
+        deque((epoch for event in part for epoch in session.feed(event)), maxlen=0)
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert held[1] < held[0] + 200_000

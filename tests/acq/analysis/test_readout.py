@@ -23,9 +23,9 @@ def test_the_live_readout_is_batch_ridge_on_the_accepted_trials(population):
     start, events = population
     session, sweeps = Session(start, AnalysisRequest("gomi1994")), []
     for event in events:
-        for cut in session.feed(event):
-            sweeps += [] if cut.rejection else [cut.sweep]
-    live = session.estimates(cut).readout
+        for epoch in session.feed(event):
+            sweeps += [] if epoch.rejection else [epoch.sweep]
+    live = session.estimates(epoch).readout
     assert live == session.result().readout
     assert (live.cells, live.trials) == (24, len(sweeps) - 1)
     assert live.r2 > 0  # better than the mean, on trials that it had not seen

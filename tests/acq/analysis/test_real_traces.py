@@ -38,18 +38,18 @@ def test_real_traces_without_trials_are_fitted_and_reported(trace, public_data, 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_a_real_vor_gives_the_gain_and_phase_of_a_batch_sine_fit(public_data, tmp_path):
-    signals, darting = real.spike2(public_data)
-    signals, darting = (
+    signals, in_saccade = real.spike2(public_data)
+    signals, in_saccade = (
         {name: v[30_000:130_000] for name, v in signals.items()},
-        darting[30_000:130_000],
+        in_saccade[30_000:130_000],
     )
-    invoke("import", *real.write(tmp_path, signals, darting))
+    invoke("import", *real.write(tmp_path, signals, in_saccade))
     result = flocculus.fit(tmp_path / "real.floc")
     (cycle,) = result.cycles
     assert (cycle.reference, cycle.frequency_hz) == ("head", pytest.approx(1, abs=0.005))
     assert cycle.cycles > 95
 
-    time, slow = signals["time"], ~np.convolve(darting, np.ones(101), "same").astype(bool)
+    time, slow = signals["time"], ~np.convolve(in_saccade, np.ones(101), "same").astype(bool)
     basis = np.column_stack([np.cos(2 * np.pi * time), np.sin(2 * np.pi * time), 1 + 0 * time])
     eye, head = (
         np.linalg.lstsq(basis[slow], values[slow])[0] @ [1, -1j, 0]

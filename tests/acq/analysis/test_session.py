@@ -24,7 +24,7 @@ def reblocked(start, events, block):
 
 def history(start, events):
     session = Session(start, AnalysisRequest())
-    return [session.estimates(cut) for event in events for cut in session.feed(event)]
+    return [session.estimates(epoch) for event in events for epoch in session.feed(event)]
 
 
 @pytest.mark.parametrize("block", [1, 7, 100_000])
@@ -43,7 +43,7 @@ def test_a_share_of_the_cells_gets_the_fits_that_it_gets_among_them_all():
         found = []
         for share in shares:
             session = Session(start, AnalysisRequest(), share)
-            deque((cut for e in (*joined(events), *late) for cut in session.feed(e)), maxlen=0)
+            deque((epoch for e in (*joined(events), *late) for epoch in session.feed(e)), maxlen=0)
             for fit in session.result().fits:
                 found += [fit.cell, fit.trials, fit.lag_ms, fit.cd]
                 found += [

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from tests.acq.loop.test_machine import issued, trials
 
 from acq.analysis.session import Session
 from acq.bus.messages import Advice
@@ -13,10 +14,10 @@ from acq.config.request import AnalysisRequest
 from acq.config.rig import changed
 from acq.diagnostics.simulation import analyse, configure, open_mock, simulate, steer
 from acq.errors import InputError
-from acq.loop.ability import check_ability
+from acq.loop.capabilities import check_capabilities
 from acq.loop.designed import NO_ADVICE
 from acq.loop.schedule import Schedule
-from decoder.cells import designing, tuning
+from decoder.cells import tuning, waveform_design
 from decoder.condition import Condition
 from decoder.fitting import agreement, groups
 from decoder.fitting.design import Predictor
@@ -24,7 +25,6 @@ from decoder.fitting.step_response import forecast
 from hardware.commands import Play, Ramp, Reward
 from hardware.events import Alarm
 from hardware.limits import course
-from tests.acq.loop.test_machine import issued, trials
 from tests.acq.loop.test_safety import StillDevice
 from tests.support import global_fit
 
@@ -95,7 +95,9 @@ def test_a_waveform_is_worth_less_to_a_cell_that_it_would_silence(run):
     estimator, rls = session.sites[0].estimator, session.latest[session.sites[0]].cells[0].rls
 
     def worth_of_a_long_pulse(bias):
-        gains = designing.gains(estimator, replace(rls, weights=np.append(rls.weights[:-1], bias)))
+        gains = waveform_design.gains(
+            estimator, replace(rls, weights=np.append(rls.weights[:-1], bias))
+        )
         return gains[PULSE] / gains["160@270 on 0-60 ms"]
 
     assert worth_of_a_long_pulse(100) > 1
@@ -166,9 +168,9 @@ def test_a_released_driver_is_refused_unless_the_waveforms_are_short_ramps():
     device, config = StillDevice(), designed(device={"behaviour": CALM}, trials=4)
     device.has_outputs = True
     with pytest.raises(InputError, match=r"cannot play the pattern of .* on .*only_short_ramps"):
-        check_ability(device, config, "rig.toml")
+        check_capabilities(device, config, "rig.toml")
     config = changed(config, protocol={"only_short_ramps": True})
-    check_ability(device, config, "rig.toml")
+    check_capabilities(device, config, "rig.toml")
     start, events = told_to_show(PULSE, config)
     assert [each.command.duration_s for each in issued(events, Ramp)] == [0.25, 0.12, 0.12, 0.12]
     assert analyse(start, events).sites[0].estimator.ensembles[PULSE].window.firing_ms[-1] == 248

@@ -11,7 +11,7 @@ from acq.config.rig import changed, load_config
 from acq.diagnostics.simulation import configure
 from acq.errors import InputError
 from acq.events import Issued
-from acq.loop.ability import check_ability
+from acq.loop.capabilities import check_capabilities
 from acq.loop.outputs import Outputs
 from acq.nodes.sources import make_device
 from hardware.commands import Blank, Play, Ramp, Reward, Shift, Target
@@ -31,7 +31,7 @@ def check(*segments, limits=None, start="fixation"):
     tables[0]["fitted"] = True
     protocol = {"trial": [{"name": "mine", "segments": tables}], "start": start}
     config = configure("simulated-turntable", protocol=protocol, limits=limits or {})
-    check_ability(make_device(config, "rig.toml"), config, "rig.toml")
+    check_capabilities(make_device(config, "rig.toml"), config, "rig.toml")
 
 
 @pytest.mark.parametrize(
@@ -71,15 +71,15 @@ def test_only_a_continuous_protocol_must_come_back_by_itself(motion, off_deg):
 def test_a_continuous_pattern_may_come_back_in_a_later_trial():
     config = configure("simulated-optokinetic", limits={"pattern": {"position_deg": 5}})
     device = make_device(config, "")
-    check_ability(device, config, "")
+    check_capabilities(device, config, "")
     with pytest.raises(InputError, match="in time it would pass"):
-        check_ability(device, changed(config, protocol={"directions_deg": [90]}), "")
+        check_capabilities(device, changed(config, protocol={"directions_deg": [90]}), "")
 
 
 def test_calibration_keeps_to_the_limit_of_the_spot():
     config = configure(limits={"spot": {"position_deg": 12}})
     with pytest.raises(InputError, match=r"targets cannot be shown: .* 14\.1 deg"):
-        check_ability(make_device(config, ""), config, "", calibrate=True)
+        check_capabilities(make_device(config, ""), config, "", calibrate=True)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_calibration_keeps_to_the_limit_of_the_spot():
 )
 def test_the_defaults_allow_every_shipped_protocol(path):
     config = load_config(SHIPPED / "rigs" / "simulated-turntable.toml", path.stem)
-    assert check_ability(make_device(config, ""), config, "") is None
+    assert check_capabilities(make_device(config, ""), config, "") is None
 
 
 def turn(peak_deg_s=20.0, duration_s=2.0):

@@ -9,7 +9,7 @@ from acq.diagnostics.simulation import configure
 from acq.events import Calibration
 from acq.loop.acquisition import Acquisition
 from acq.loop.continued import ContinuedDevice
-from acq.loop.senses import NO_NUMBER, OFF_SCALE, SEEN, Senses
+from acq.loop.sample_converter import NO_NUMBER, OFF_SCALE, SEEN, SampleConverter
 from acq.recording.signals import Converter
 from hardware.commands import Blank, Reward
 from hardware.device import Device
@@ -101,12 +101,15 @@ def test_the_kernel_gives_exactly_what_the_converter_does(seed, rows, calibrated
     matrix, offset = rng.normal(size=(2, 2)).tolist(), rng.normal(size=2).tolist()
     calibration = Calibration(matrix, offset) if calibrated else Calibration()
     counts = rng.integers(-9, 10, (rows, len(channels))).astype(float)
-    converter, senses = Converter(layout, calibration, velocity=False), Senses(layout, calibration)
+    converter, sample_converter = (
+        Converter(layout, calibration, velocity=False),
+        SampleConverter(layout, calibration),
+    )
     expected = converter.signals(counts)
-    senses.prepare()
-    signals, state = senses.take(7, counts)
-    senses.prepare()
-    senses.take(8, counts + 1)  # which must leave the earlier signals as they were
+    sample_converter.prepare()
+    signals, state = sample_converter.take(7, counts)
+    sample_converter.prepare()
+    sample_converter.take(8, counts + 1)  # which must leave the earlier signals as they were
     assert signals.eye.tolist() == expected[:, :2].tolist()
     assert list(signals.gaze) == expected[-1, :2].tolist()
     if "stim_vel" in converter.names:
@@ -118,9 +121,9 @@ def test_the_kernel_gives_exactly_what_the_converter_does(seed, rows, calibrated
 
 @pytest.mark.parametrize("count", [np.nan, np.inf])
 def test_an_eye_that_is_no_number_is_lost_and_not_off_the_scale(count):
-    assert Senses(LAYOUT, Calibration()).take(0, np.array([[0], [count]]))[1] == NO_NUMBER
+    assert SampleConverter(LAYOUT, Calibration()).take(0, np.array([[0], [count]]))[1] == NO_NUMBER
 
 
 def test_a_block_without_the_eye_s_column_is_refused():
     with pytest.raises(ValueError, match="does not fit the layout"):
-        Senses(LAYOUT, Calibration()).take(0, np.zeros((1, 0)))
+        SampleConverter(LAYOUT, Calibration()).take(0, np.zeros((1, 0)))

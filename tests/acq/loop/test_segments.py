@@ -8,8 +8,8 @@ from acq.config.rig import changed
 from acq.diagnostics.simulation import analyse, configure, simulate
 from acq.errors import InputError
 from acq.events import Abort, Issued, Trial
-from acq.loop.ability import check_ability
 from acq.loop.acquisition import Acquisition
+from acq.loop.capabilities import check_capabilities
 from acq.loop.schedule import Schedule
 from hardware.commands import Blank, Play, Reward, Target
 from tests.acq.loop.test_safety import StillDevice
@@ -53,8 +53,8 @@ def test_a_released_driver_refuses_segments_and_is_never_sent_them():
     config, device = with_segments(RAMP), StillDevice()
     device.has_outputs = True
     with pytest.raises(InputError, match="cannot play the spot of trial 'a'"):
-        check_ability(device, config, "rig.toml")
-    check_ability(device, changed(config, network={"port": 5000}), "rig.toml")
+        check_capabilities(device, config, "rig.toml")
+    check_capabilities(device, changed(config, network={"port": 5000}), "rig.toml")
     events = list(Acquisition(device, config, clock=lambda: device.now).run())
     assert len(commands(events, Play)) == 6
     assert {type(command) for command in device.sent} == {Target, Blank, Reward}
@@ -64,7 +64,7 @@ def test_no_other_program_may_turn_the_head():
     turn = {"duration_ms": 2000, "motions": [{"moves": "head", "kind": "sine", "frequency_hz": 1}]}
     config = changed(with_segments(turn), network={"port": 5000})
     with pytest.raises(InputError, match="no turntable"):
-        check_ability(StillDevice(), config, "rig.toml")
+        check_capabilities(StillDevice(), config, "rig.toml")
 
 
 def test_a_resumed_list_of_sines_counts_showings_and_not_cycles():

@@ -5,7 +5,7 @@ from acq.config.rig import changed
 from acq.diagnostics.simulation import simulate
 from acq.errors import InputError
 from acq.events import Abort, Issued, LoopDelay
-from acq.loop.ability import check_ability
+from acq.loop.capabilities import check_capabilities
 from acq.loop.smooth_eye import SmoothEye
 from acq.nodes.sources import make_device
 from acq.recording.reader import Recording
@@ -74,7 +74,7 @@ def test_a_device_that_cannot_shift_refuses_before_the_run():
     device = make_device(config := configured(1), "")
     device.stabilises = False
     with pytest.raises(InputError, match="cannot stabilise"):
-        check_ability(device, config, "")
+        check_capabilities(device, config, "")
 
 
 def saccade(size_deg):

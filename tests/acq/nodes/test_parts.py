@@ -22,8 +22,8 @@ from acq.errors import InputError, RunError
 from acq.events import End
 from acq.nodes import rescue
 from acq.nodes.backlog import DiskWatch
+from acq.nodes.heartbeat import FROZEN_S, START_S, CrashCount, Heartbeat
 from acq.nodes.jobs import Alive, RecorderJob, RigLink
-from acq.nodes.pulse import FROZEN_S, START_S, Deaths, Pulse
 from acq.nodes.recorder import Recorder
 from acq.nodes.resuming import copy_to_resume, resumed_config
 from acq.nodes.roles import Nodes
@@ -38,10 +38,10 @@ from tests.support import save
 
 def seconds_until_hung(beat, step_s=0.05, slack=1.0, limit_s=1000):
     now = 0.0
-    pulse = Pulse(slack, lambda: now)
+    heartbeat = Heartbeat(slack, lambda: now)
     while now < limit_s:
-        pulse.latest = beat(now) or pulse.latest
-        if pulse.hung():
+        heartbeat.latest = beat(now) or heartbeat.latest
+        if heartbeat.hung():
             return now
         now += step_s
     return None
@@ -67,15 +67,15 @@ def test_a_busy_node_is_not_hung_nor_is_any_after_the_computer_has_slept():
 
 
 def test_only_deaths_without_progress_add_up_and_each_buys_more_time():
-    deaths = Deaths()
+    crashes = CrashCount()
     for progress in range(1, 20):
-        deaths.add(Alive(1, 1, progress))
-    assert (deaths.too_many, deaths.slack) == (False, 1)
+        crashes.add(Alive(1, 1, progress))
+    assert (crashes.too_many, crashes.slack) == (False, 1)
     for _ in range(6):
-        deaths.add(Alive(1, 1, 19))
-    assert (deaths.too_many, deaths.slack) == (False, 64)
-    deaths.add(None)
-    assert deaths.too_many
+        crashes.add(Alive(1, 1, 19))
+    assert (crashes.too_many, crashes.slack) == (False, 64)
+    crashes.add(None)
+    assert crashes.too_many
 
 
 def test_what_a_failed_sync_dropped_is_written_again_before_it_is_acknowledged(
@@ -153,7 +153,7 @@ def test_a_rig_waits_for_room_without_its_supervisor_until_it_is_terminated(monk
 
 
 def test_a_run_whose_rig_is_not_ready_in_time_ends_and_leaves_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr("acq.nodes.pulse.START_S", 0)
+    monkeypatch.setattr("acq.nodes.heartbeat.START_S", 0)
     with pytest.raises(RunError, match="rig process hung before"), start(tmp_path / "a.floc"):
         pass
     assert not list(tmp_path.iterdir())

@@ -6,7 +6,7 @@ from acq.config.request import AnalysisRequest
 from acq.diagnostics.simulation import configure, simulate
 from acq.events import Trial
 from acq.report.figures import drawing
-from acq.report.figures.of_a_cell import cell_drawings
+from acq.report.figures.cell_selection import cell_drawings
 from acq.report.figures.population_figures import across_cells
 from acq.report.findings import DataSet, Findings, findings
 from acq.report.population import populations

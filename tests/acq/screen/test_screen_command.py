@@ -11,7 +11,7 @@ from acq.bus.keys import Keys
 from acq.diagnostics.simulation import configure
 from acq.errors import InputError
 from acq.events import Issued, Trial
-from acq.loop.ability import check_ability
+from acq.loop.capabilities import check_capabilities
 from acq.nodes.sources import make_device
 from acq.recording.reader import Recording
 from acq.screen.opening import open_canvas
@@ -38,7 +38,7 @@ def test_a_spot_that_would_leave_the_screen_is_refused_before_the_run():
     def check(speed_deg_s):  # the top edge is at atan(13.5 / 30), which is 24.2 deg
         ramp = {"directions_deg": [90], "speeds_deg_s": [speed_deg_s], "duration_ms": 1000}
         config = configure(screen=SCREEN, protocol={"start": "fixation", **ramp})
-        check_ability(make_device(config, "rig.toml"), config, "rig.toml")
+        check_capabilities(make_device(config, "rig.toml"), config, "rig.toml")
 
     check(24)
     with pytest.raises(InputError, match=r"24\.5 deg out, and so leaves the screen"):

@@ -25,8 +25,8 @@ def warned(run, change):
             units = np.concatenate([np.zeros(len(own), np.int32), units[units != 0]])
             times = np.concatenate([own, times[event.spikes.unit != 0]])
             event = structs.replace(event, spikes=Spikes(times, units))
-        for cut in session.feed(event):
-            progress = session.estimates(cut).progress
+        for epoch in session.feed(event):
+            progress = session.estimates(epoch).progress
             given |= {(each.cell, text) for each in progress for text in each.warnings}
     return given
 

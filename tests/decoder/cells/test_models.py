@@ -6,7 +6,7 @@ import flocculus
 from acq.cli.analysis_flags import request_from
 from acq.config.request import AnalysisRequest
 from acq.diagnostics.simulation import analyse
-from decoder.cells.models import THIRD_ORDER, Models
+from decoder.cells.model_selection import THIRD_ORDER, Models
 from decoder.condition import Condition
 from decoder.fitting.estimator import Estimator
 from decoder.fitting.fit import Average

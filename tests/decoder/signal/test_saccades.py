@@ -20,7 +20,7 @@ def trace(rate_hz=500, noise=0.01, size=2.0):
 @given(st.lists(st.integers(1, 748), max_size=30, unique=True), st.sampled_from([500, 1500]))
 def test_it_is_causal_and_blind_to_block_size(cuts, rate_hz):
     eye = trace(rate_hz) + np.roll(trace(rate_hz, 0, 0.2) * (1, 0), rate_hz // 4, axis=0)
-    detector, cuts = SaccadeDetector(rate_hz), [cut * rate_hz // 500 + 1 for cut in cuts]
+    detector, cuts = SaccadeDetector(rate_hz), [epoch * rate_hz // 500 + 1 for epoch in cuts]
     firsts = [0, *sorted(cuts)]
     parts = [detector.push(*block) for block in zip(firsts, np.split(eye, firsts[1:]), strict=True)]
     flags, found = SaccadeDetector(rate_hz).push(0, eye)

@@ -10,7 +10,7 @@ from acq.config.rig import changed, load_config
 from acq.diagnostics.simulation import open_mock
 from acq.errors import InputError
 from acq.events import Abort, Trial
-from acq.loop.ability import check_ability
+from acq.loop.capabilities import check_capabilities
 from acq.nodes.sources import make_device
 from hardware.commands import Blank, Play, Ramp, Shift, Target
 from hardware.conformance import check_conformance
@@ -185,7 +185,7 @@ def test_the_turntable_does_not_wander_over_aborted_trials():
 
 def first_trial(config):
     """The velocity channels, averaged over each tenth of its fitted part or of its first second."""
-    check_ability(make_device(config, ""), config, "")
+    check_capabilities(make_device(config, ""), config, "")
     run, events = open_mock(config), []
     with closing(run.device):
         while not (trials := only(Trial, events)) or run.sample < trials[0].onset_us / 2000 + 520:
@@ -241,7 +241,7 @@ def test_what_the_board_cannot_play_is_refused_before_the_run(wiring, segment, m
     for device in first, {"driver": "pair", "first": first, "second": shipped("open_ephys")}:
         config = config.model_copy(update={"device": device})
         with pytest.raises(InputError, match=f"cannot play trial 'mine': .*{message}"):
-            check_ability(make_device(config, ""), config, "")
+            check_capabilities(make_device(config, ""), config, "")
 
 
 def test_a_harp_boards_lines_follow_the_segments(rig):

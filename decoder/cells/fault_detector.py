@@ -8,10 +8,10 @@ import numpy as np
 
 from decoder.cells.isolation import Changes, Isolation, Starts
 from decoder.results import Fault, FaultKind
-from decoder.signal.faults import ResponseWatch, VelocityWatch
-from decoder.signal.head import HeadWatch
+from decoder.signal.epochs import BASELINE_MS, Epoch
+from decoder.signal.faults import ResponseCheck, VelocityCheck
+from decoder.signal.head import HeadMovementCheck
 from decoder.signal.sweep import FLAWS
-from decoder.signal.trials import BASELINE_MS, Cut
 
 _TO_ALARM = {"velocity": 2, "response": 4}  # trials in a row
 _SAME_FAULT_S = 30.0  # one that comes back sooner has not been mended
@@ -29,78 +29,78 @@ class Span:
     last_us: float = math.inf
     unit: int | None = None
 
-    def touches(self, cut: Cut) -> bool:
-        return cut.span_us[0] < self.last_us and self.first_us < cut.span_us[1]
+    def touches(self, epoch: Epoch) -> bool:
+        return epoch.span_us[0] < self.last_us and self.first_us < epoch.span_us[1]
 
 
-class Screen:
+class FaultDetector:
     """`cells` has the column of each that is watched, and `everyone` those of all simple spikes."""
 
     def __init__(self, cells: Mapping[str, int], everyone: np.ndarray) -> None:
         self._names, self._units = list(cells), np.array(list(cells.values()), np.int64)
         self._everyone = everyone
         self.faults: list[Fault] = []
-        self.velocity, self._response = VelocityWatch(), ResponseWatch()
+        self.velocity, self._response = VelocityCheck(), ResponseCheck()
         self.isolation, self._crowd = Isolation(len(cells)), Isolation(1, lost_below=0.25)
-        self.head, self._starts = HeadWatch(), Starts()
+        self.head, self._starts = HeadMovementCheck(), Starts()
         self._began_us: dict[str, int] = {}
         self._losses: dict[int | None, Span] = {}
 
-    def check_eye(self, cut: Cut) -> Cut:
+    def check_eye(self, epoch: Epoch) -> Epoch:
         """The cut, rejected if the rig was at fault."""
-        if cut.sweep is None:
-            return cut
-        disagrees = self.velocity.disagrees(cut.sweep)
+        if epoch.sweep is None:
+            return epoch
+        disagrees = self.velocity.disagrees(epoch.sweep)
         cure = "check its cable and gain, or fit with --set eye_velocity=derived"
-        self._follow("velocity", self.velocity.in_a_row, cut, f"{self.velocity.cause}; {cure}")
+        self._follow("velocity", self.velocity.in_a_row, epoch, f"{self.velocity.cause}; {cure}")
         if disagrees:
-            return replace(cut, rejection="velocity")
-        self.head.add(cut.sweep)
-        dead = self._response.is_dead(cut)
-        self._follow("response", self._response.in_a_row, cut, _NO_RESPONSE)
-        return replace(cut, rejection="no response") if dead else cut
+            return replace(epoch, rejection="velocity")
+        self.head.add(epoch.sweep)
+        dead = self._response.is_dead(epoch)
+        self._follow("response", self._response.in_a_row, epoch, _NO_RESPONSE)
+        return replace(epoch, rejection="no response") if dead else epoch
 
     def check_spikes(
-        self, cut: Cut, rows: np.ndarray | None, predicted: np.ndarray | None
+        self, epoch: Epoch, rows: np.ndarray | None, predicted: np.ndarray | None
     ) -> list[Span]:
         """The spans in which cells have just been found to be lost. They may begin long ago.
 
         Without trials, `predicted` has each cell's count over the usable `rows` of the window.
         """
-        sweep = cut.sweep
-        if sweep is None or cut.rejection or cut.baseline is None:
+        sweep = epoch.sweep
+        if sweep is None or epoch.rejection or epoch.baseline is None:
             return []
         firing = sweep.window.firing_ms
         counts = sweep.counts[sweep.in_window]
         self.isolation.add_intervals(counts[:, self._units])
-        if cut.kind == "seconds":
+        if epoch.kind == "seconds":
             if rows is None or predicted is None:
                 return []
             seen = counts[np.repeat(rows, firing.step)[: len(counts)]].sum(axis=0, dtype=np.int32)
-            changes = self.isolation.add_stretch(cut.onset_us, seen[self._units], predicted)
-            return self._record(changes, cut, crowd=False)
+            changes = self.isolation.add_stretch(epoch.onset_us, seen[self._units], predicted)
+            return self._record(changes, epoch, crowd=False)
         if (sweep.flaws[sweep.rows(BASELINE_MS.start, firing[-1])] & _SPIKES_LOST).any():
             return []
         before = sweep.signals["eye_pos"][sweep.rows(BASELINE_MS.start, BASELINE_MS.stop)]
-        if cut.kind == "trials" and self._starts.is_astray(before):
+        if epoch.kind == "trials" and self._starts.is_astray(before):
             return []
         # Many cells pause or burst in a saccade, which says nothing of the electrode.
         clean, spans = sweep.clean[sweep.in_window], []
         if (share := float(clean.mean())) < _LEAST_CLEAN:
             return []
         window = counts[clean].sum(axis=0, dtype=np.int32)
-        rests = cut.kind == "trials" and not cut.condition.frequency_hz
-        both = np.array([cut.baseline if rests else window / share, window])
-        trial = cut.onset_us, cut.condition.name
+        rests = epoch.kind == "trials" and not epoch.condition.frequency_hz
+        both = np.array([epoch.baseline if rests else window / share, window])
+        trial = epoch.onset_us, epoch.condition.name
         if len(self._everyone) >= _CROWD:
             baseline, window = both[:, self._everyone].sum(axis=1, keepdims=True)
             changes = self._crowd.add_trial(*trial, baseline, window, share)
-            spans = self._record(changes, cut, crowd=True)
+            spans = self._record(changes, epoch, crowd=True)
         if self._crowd.lost[0]:
             return spans
         baseline, window = both[:, self._units]
         changes = self.isolation.add_trial(*trial, baseline, window, share)
-        return spans + self._record(changes, cut, crowd=False)
+        return spans + self._record(changes, epoch, crowd=False)
 
     def note(self, kind: FaultKind, cell: str | None, first_us: float, text: str) -> Fault:
         """Open a fault, or open again one of the same kind that has only just ended."""
@@ -118,23 +118,23 @@ class Screen:
             if (fault.kind, fault.cell, fault.stop_s) == (kind, cell, None):
                 fault.stop_s = time_us / 1e6
 
-    def _follow(self, kind: FaultKind, in_a_row: int, cut: Cut, text: str) -> None:
+    def _follow(self, kind: FaultKind, in_a_row: int, epoch: Epoch, text: str) -> None:
         if not in_a_row:
             if self._began_us.pop(kind, None) is not None:
-                self.close(kind, None, cut.onset_us)
+                self.close(kind, None, epoch.onset_us)
             return
-        began_us = self._began_us.setdefault(kind, cut.onset_us)
+        began_us = self._began_us.setdefault(kind, epoch.onset_us)
         if in_a_row >= _TO_ALARM[kind]:
             self.note(kind, None, began_us, text)
 
-    def _record(self, changes: Changes, cut: Cut, crowd: bool) -> list[Span]:
+    def _record(self, changes: Changes, epoch: Epoch, crowd: bool) -> list[Span]:
         def who(cell: int) -> tuple[str | None, int | None]:
             return (None, None) if crowd else (self._names[cell], int(self._units[cell]))
 
         spans = []
         for name, unit in map(who, changes.back):
-            self._losses.pop(unit).last_us = cut.onset_us
-            self.close("spikes", name, cut.onset_us)
+            self._losses.pop(unit).last_us = epoch.onset_us
+            self.close("spikes", name, epoch.onset_us)
         for cell, (since_us, share) in changes.lost.items():
             name, unit = who(cell)
             what = (

@@ -11,7 +11,7 @@ from decoder.condition import Condition
 from decoder.settings import Analysis, Cuts, FitError
 from decoder.signal import regressors
 from decoder.signal.cycles import REFERENCES, CycleFinder
-from decoder.signal.trials import Cut, TrialCutter
+from decoder.signal.epochs import Epoch, EpochCutter
 from hardware.events import Edge, Event, Gap, Samples, joined
 
 SECOND = Condition("continuous", duration_s=1.0)
@@ -21,7 +21,7 @@ _MOST_WAITING = 50  # samples
 _ESTABLISHED = 10  # trials, after which the recording is not taken for a sine any more
 
 
-class Cutting:
+class Epoching:
     """Where it may choose, it cuts seconds until there are trials, and those until there is a sine.
 
     Cuts come in the same order whatever the size of the blocks, since it looks for cycles and
@@ -40,7 +40,7 @@ class Cutting:
         if analysis.window_ms:
             regressors.Window.of(*analysis.window_ms, analysis)
         units, delay_ms = len(layout.units), layout.eye_delay_ms
-        self._cutter = TrialCutter(analysis, layout.rate_hz, names, units, delay_ms)
+        self._cutter = EpochCutter(analysis, layout.rate_hz, names, units, delay_ms)
         config, references = start.config, [name for name in REFERENCES if name in names]
         markers = validate(Listen, config.get("listen") or {}, "the recording", at="listen").events
         self._marker_lines, self._debouncer = {each.line for each in markers}, Debouncer()
@@ -64,7 +64,7 @@ class Cutting:
         self.unused_marks = 0
         self.bounces_us: list[int] = []  # since they were last taken
 
-    def feed(self, event: Event) -> Iterator[Cut]:
+    def feed(self, event: Event) -> Iterator[Epoch]:
         """A block has a fixed cost, so small ones wait for each other while no cut is delayed."""
         if isinstance(event, Issued):  # there may be one for every sample
             return
@@ -78,7 +78,7 @@ class Cutting:
         next_second = stop - stop % self._second_samples + self._second_samples
         self._due = min(self._cutter.due(), next_second, stop + _MOST_WAITING)
 
-    def _take(self, event: Event) -> Iterator[Cut]:
+    def _take(self, event: Event) -> Iterator[Epoch]:
         cutter = self._cutter
         match event:
             case Samples():
@@ -124,7 +124,7 @@ class Cutting:
         self.kind, self.unused_marks = kind, self._marks
         self._cutter.forget_pending()
 
-    def _push(self, block: Samples) -> Iterator[Cut]:
+    def _push(self, block: Samples) -> Iterator[Epoch]:
         converter, cutter, layout = self._converter, self._cutter, self._layout
         counts, until_us = block.counts, block.spikes_until_us
         cutter.push_signals(block.first, converter.signals(counts), converter.clipped(counts))

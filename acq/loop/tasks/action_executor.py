@@ -4,41 +4,41 @@ import numpy as np
 
 from acq.config.rig import Config
 from acq.events import Abort, Control
-from acq.loop.ability import command_refusal
+from acq.loop.capabilities import command_refusal
 from acq.loop.director import Stage
 from acq.loop.onsets import OnsetMeter
 from acq.loop.tasks.caller import TaskError
-from acq.loop.tasks.plan import Deeds, Stimulus
+from acq.loop.tasks.plan import Actions, Stimulus
 from hardware.commands import Blank, Play, Ramp, Target, as_play
 from hardware.device import Device
 from hardware.limits import course
 
 
-class Hands:
+class ActionExecutor:
     def __init__(self, stage: Stage, device: Device, config: Config, file: str) -> None:
         self._layout, self._outputs, self._emit = stage.layout, stage.outputs, stage.emit
         self._device, self._config, self._file = device, config, file
         self.meter = OnsetMeter(stage)
         self._spot = 0j  # where the commands so far leave it
 
-    def do(self, deeds: Deeds, cause: int) -> None:
+    def do(self, actions: Actions, cause: int) -> None:
         now = self._outputs.now
-        now_us, motion = self._layout.time_us(now), deeds.motion
-        for reason in deeds.aborts:
+        now_us, motion = self._layout.time_us(now), actions.motion
+        for reason in actions.aborts:
             self.meter.flush()  # or the trial would be marked after its end
             self._emit(Abort(now_us + self.meter.late_us, reason))
-        for stimulus, line in deeds.stimuli:
+        for stimulus, line in actions.stimuli:
             if refusal := self.send(stimulus, cause):
                 name = type(stimulus).__name__
                 raise TaskError(self._file, line, f"this {name} cannot be played: {refusal}")
-        if deeds.trial:
+        if actions.trial:
             velocity = None if motion is None else as_play(motion).seen_velocity(np.zeros(1))[0]
-            self.meter.expect(now_us, deeds.trial, velocity)
-        for line in deeds.rewards:
+            self.meter.expect(now_us, actions.trial, velocity)
+        for line in actions.rewards:
             if not (self._device.has_outputs or self._config.network.port):
                 raise TaskError(self._file, line, "the device has no output for a reward")
             self._outputs.reward(cause)
-        for text in deeds.notes:
+        for text in actions.notes:
             self._emit(Control(now, "note", text))
 
     def send(self, stimulus: Stimulus, cause: int) -> str | None:

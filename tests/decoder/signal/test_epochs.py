@@ -6,11 +6,11 @@ import pytest
 from decoder.condition import Condition
 from decoder.settings import Analysis
 from decoder.signal import masks
-from decoder.signal.trials import TrialCutter
+from decoder.signal.epochs import EpochCutter
 
 
-def cut(eye, onset_s=1.0, clipped=None, prepare=lambda cutter: None):
-    cutter = TrialCutter(Analysis(), 500, ["eye_pos"], 1)
+def epoch(eye, onset_s=1.0, clipped=None, prepare=lambda cutter: None):
+    cutter = EpochCutter(Analysis(), 500, ["eye_pos"], 1)
     cutter.push_trial(round(onset_s * 1e6), Condition("ramp"))
     prepare(cutter)
     cutter.push_signals(0, eye, np.zeros(len(eye), bool) if clipped is None else clipped)
@@ -19,8 +19,8 @@ def cut(eye, onset_s=1.0, clipped=None, prepare=lambda cutter: None):
     return replace(result, rejection=rejection(result, Analysis()))
 
 
-def rejection(cut, analysis):
-    return cut.rejection or masks.rejection(cut.sweep, analysis)
+def rejection(epoch, analysis):
+    return epoch.rejection or masks.rejection(epoch.sweep, analysis)
 
 
 def saccade_at(seconds):
@@ -32,7 +32,7 @@ def saccade_at(seconds):
 def test_eye_and_spikes_are_aligned_on_the_onset(onset_s):
     spike = np.array([round(onset_s * 1e6) + 100_000]), np.array([0])
     eye = np.outer(np.arange(1000) / 500, [1.0, 2.0])
-    sweep = cut(eye, onset_s, prepare=lambda cutter: cutter.push_spikes(*spike)).sweep
+    sweep = epoch(eye, onset_s, prepare=lambda cutter: cutter.push_spikes(*spike)).sweep
     row = 100 - sweep.start_ms
     assert np.flatnonzero(sweep.counts).tolist() == [row]
     assert sweep.signals["eye_pos"][row] == pytest.approx([onset_s + 0.1, 2 * (onset_s + 0.1)])
@@ -43,12 +43,12 @@ def test_eye_and_spikes_are_aligned_on_the_onset(onset_s):
     [(0.92, None), (0.98, "saccade"), (1.1, "saccade"), (1.26, "saccade"), (1.3, None)],
 )
 def test_a_saccade_spoils_a_trial_only_where_the_fit_would_see_it(start_s, reason):
-    assert cut(saccade_at(start_s)).rejection == reason
+    assert epoch(saccade_at(start_s)).rejection == reason
 
 
 def test_a_slow_filter_rings_on_so_an_earlier_quick_phase_spoils_a_long_trial():
     analysis = Analysis(smoothing={"kind": "butterworth", "poles": 2, "cutoff_hz": 20})
-    cutter = TrialCutter(analysis, 500, ["eye_pos"], 1)
+    cutter = EpochCutter(analysis, 500, ["eye_pos"], 1)
     cutter.push_trial(1_000_000, Condition("long", duration_s=0.8))
     cutter.push_trial(1_000_000, Condition("brief"))
     cutter.push_trial(1_000_000, Condition("too brief", duration_s=0.012))
@@ -61,16 +61,16 @@ def test_other_flaws_each_have_their_reason():
     still = np.zeros((1000, 2))
     holed = still.copy()
     holed[550] = np.nan
-    assert cut(holed).rejection == "gap"
-    assert cut(still, prepare=lambda cutter: cutter.push_gap(540, 541)).rejection == "gap"
-    assert cut(still, prepare=lambda cutter: cutter.push_gap(100, 200)).rejection is None
-    assert cut(still, onset_s=0.0).rejection == "gap"
-    assert cut(still, clipped=np.arange(1000) == 550).rejection == "clipped"
-    assert cut(still, onset_s=1.9).rejection == "unfinished"
+    assert epoch(holed).rejection == "gap"
+    assert epoch(still, prepare=lambda cutter: cutter.push_gap(540, 541)).rejection == "gap"
+    assert epoch(still, prepare=lambda cutter: cutter.push_gap(100, 200)).rejection is None
+    assert epoch(still, onset_s=0.0).rejection == "gap"
+    assert epoch(still, clipped=np.arange(1000) == 550).rejection == "clipped"
+    assert epoch(still, onset_s=1.9).rejection == "unfinished"
 
 
 def test_a_trial_waits_for_spikes_that_trail_the_samples():
-    cutter = TrialCutter(Analysis(), 500, ["eye_pos"], 1)
+    cutter = EpochCutter(Analysis(), 500, ["eye_pos"], 1)
     cutter.push_trial(1_000_000, Condition("ramp"))
     cutter.push_signals(0, np.zeros((1000, 2)), np.zeros(1000, bool))
     cutter.spikes_complete(1_100_000)
@@ -84,7 +84,7 @@ def test_with_masking_a_flaw_takes_only_the_rows_that_could_see_it(flaw):
     analysis, eye = Analysis(masking=True), saccade_at(1.15) * (flaw == "saccade")
     flawed = np.isin(np.arange(1000), range(575, 590))
     eye[flawed & (flaw == "gap")] = np.nan
-    found = cut(eye, clipped=flawed & (flaw == "clipping"))
+    found = epoch(eye, clipped=flawed & (flaw == "clipping"))
     assert masks.rejection(found.sweep, analysis) is None
     trial, window = masks.masked(found, analysis), found.sweep.window
     time_ms = np.array(window.firing_ms)[trial.usable(window)]
@@ -94,7 +94,7 @@ def test_with_masking_a_flaw_takes_only_the_rows_that_could_see_it(flaw):
 
 
 def test_a_trackers_delay_is_taken_out_of_the_eye_alone():
-    cutter = TrialCutter(Analysis(), 500, ["eye_pos", "stim_vel"], 1, eye_delay_ms=4.5)
+    cutter = EpochCutter(Analysis(), 500, ["eye_pos", "stim_vel"], 1, eye_delay_ms=4.5)
     cutter.push_trial(1_000_000, Condition("ramp"))
     cutter.push_signals(0, np.outer(np.arange(1000) / 500, np.ones(4)), np.zeros(1000, bool))
     cutter.spikes_complete(2_000_000)

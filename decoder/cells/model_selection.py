@@ -48,8 +48,8 @@ class Models:
         left = float(self.moments.variation[0])
         while waiting := [term for term in self.terms if term not in chosen]:
             after, term = min((self._residuals([*chosen, term])[lag], term) for term in waiting)
-            freedom = self.moments.rows - len(chosen) - 2
-            if not (left - after) * freedom > F_TO_ENTER * after:
+            dof = self.moments.rows - len(chosen) - 2
+            if not (left - after) * dof > F_TO_ENTER * after:
                 break
             chosen.append(term)
             left = after

@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor, wait
 from functools import partial
 
 from acq.formats.progress import Progress, part_of
-from acq.garbage import collect_seldom
+from acq.garbage_collection import collect_seldom
 from acq.report.files import FileOutcome, Job, work
 
 _LOOK_EVERY_S = 0.2

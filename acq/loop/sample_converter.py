@@ -37,7 +37,7 @@ def _convert(
     return (SEEN if np.isfinite(gaze[0] + gaze[1]) else NO_NUMBER), gaze
 
 
-class Senses:
+class SampleConverter:
     def __init__(self, layout: Layout, calibration: Calibration) -> None:
         converter = Converter(layout, calibration, velocity=False)
         unlimited = np.nan, np.nan  # nothing is above it, or below

@@ -24,7 +24,7 @@ def device_refusal(device: Device, play: Play) -> str | None:
     return device.refusal(play)
 
 
-class Guard:
+class LimitChecker:
     """It follows only what has a limit, since it stands between a sample and its command."""
 
     def __init__(self, limits: Limits, rate_hz: float) -> None:

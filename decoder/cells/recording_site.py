@@ -8,15 +8,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from decoder.cells.fault_detector import FaultDetector, Span
 from decoder.cells.readout import Readout
-from decoder.cells.screening import Screen, Span
 from decoder.condition import Condition
 from decoder.fitting import choices
 from decoder.fitting.choices import Plan
 from decoder.fitting.estimator import Estimator
 from decoder.settings import Analysis
 from decoder.signal import masks
-from decoder.signal.trials import Cut
+from decoder.signal.epochs import Epoch
 
 _log = logging.getLogger(__name__)
 
@@ -55,39 +55,39 @@ class Count:
         return sum(self.rejected.values(), Counter(excluded=self.taken_out)) + Counter()
 
 
-class Site:
+class RecordingSite:
     """What it holds depends on its cuts and their order, never on when it is asked for results."""
 
     def __init__(self, asked: Analysis, units: Units, rate_hz: float, left_out: list[Span]) -> None:
         self._asked, self.units, self._rate_hz = asked, units, rate_hz
         self._asked_out, self._left_out = list(left_out), list(left_out)
-        self.screen = Screen(units.cells, units.simple)
+        self.fault_detector = FaultDetector(units.cells, units.simple)
         self.plan = Plan(asked)
-        self._pilot: list[Cut] | None = []
+        self._pilot: list[Epoch] | None = []
         self._start_over()
 
-    def add(self, cut: Cut) -> Cut:
+    def add(self, epoch: Epoch) -> Epoch:
         """Learn from a cut. Gives it back, with its rejection if it has one."""
-        if not any(span.unit is None and span.touches(cut) for span in self._asked_out):
-            cut = self._guarded(cut, self._screened)
-        learned, count = self._learn(cut), self.count.presented
+        if not any(span.unit is None and span.touches(epoch) for span in self._asked_out):
+            epoch = self._guarded(epoch, self._screened)
+        learned, count = self._learn(epoch), self.count.presented
         if (pilot := self._pilot) is not None:
-            pilot.append(cut)
+            pilot.append(epoch)
             kept_ms = sum(len(each.sweep.counts) for each in pilot if each.sweep)
             if count == PILOT_TRIALS or (kept_ms > _PILOT_MS and count >= _FEWEST_PILOT):
                 self._pilot = None
             if self._pilot is None or count.bit_count() == 1:
-                self._guarded(cut, lambda _: self._think_again(pilot))
-                return replace(cut, rejection=self.count.reasons.get(cut.onset_us))
+                self._guarded(epoch, lambda _: self._choose_settings_again(pilot))
+                return replace(epoch, rejection=self.count.reasons.get(epoch.onset_us))
         elif count % _PREDICT_EVERY == 0:
-            self._guarded(cut, lambda _: self._predict(afresh=False))
+            self._guarded(epoch, lambda _: self._predict(afresh=False))
         return learned
 
     @property
     def head_came_late(self) -> bool:
         """Whether the model would have been given the head's term, had the pilot shown the need."""
         chosen_for_good = self._pilot is None and "terms" in self._asked.choose
-        return chosen_for_good and self.screen.head.lacks_term(self.plan.analysis)
+        return chosen_for_good and self.fault_detector.head.lacks_term(self.plan.analysis)
 
     def leave_out(self, span: Span) -> tuple[int, int] | None:
         """Once the pilot is over, whole stretches of trials must go: it then gives their span."""
@@ -98,7 +98,7 @@ class Site:
         self._left_out.append(span)
         if self._pilot is not None:
             if any(map(span.touches, self._pilot)):
-                self._learn_again(self._pilot, cells_only=span.unit is not None)
+                self._refit_pilot(self._pilot, cells_only=span.unit is not None)
             return None
         kept, before = self.units.kept, self.estimator.trials
         if span.unit is not None and span.unit not in kept:
@@ -110,43 +110,45 @@ class Site:
             self.count.usable_seconds *= 1 - gone / before
         return taken
 
-    def _guarded(self, cut: Cut, work: Callable[[Cut], Cut | None]) -> Cut:
+    def _guarded(self, epoch: Epoch, work: Callable[[Epoch], Epoch | None]) -> Epoch:
         """One trial that cannot be decoded must not cost the rest."""
         try:
-            return work(cut) or cut
+            return work(epoch) or epoch
         except Exception as error:
-            _log.exception("the trial at %.3f s could not be decoded", cut.onset_us / 1e6)
+            _log.exception("the trial at %.3f s could not be decoded", epoch.onset_us / 1e6)
             text = f"a trial could not be decoded ({error!r}); please report this, with the log"
-            self.screen.note("error", None, cut.onset_us, text).stop_s = cut.span_us[1] / 1e6
-            return replace(cut, sweep=None, rejection="error")
+            self.fault_detector.note("error", None, epoch.onset_us, text).stop_s = (
+                epoch.span_us[1] / 1e6
+            )
+            return replace(epoch, sweep=None, rejection="error")
 
-    def _screened(self, cut: Cut) -> Cut:
-        cut = self.screen.check_eye(cut)
-        for span in self.screen.check_spikes(cut, *self._expected_spikes(cut)):
+    def _screened(self, epoch: Epoch) -> Epoch:
+        epoch = self.fault_detector.check_eye(epoch)
+        for span in self.fault_detector.check_spikes(epoch, *self._expected_spikes(epoch)):
             self._leave_out(span)
-        return cut
+        return epoch
 
     def _predict(self, afresh: bool) -> None:
         analysis = self.plan.analysis
         if self.estimator.cells and (analysis.floor or analysis.cuts == "seconds"):
             self.estimator.single_trials.look_again(self.estimator.predictor(), afresh)
 
-    def _think_again(self, pilot: list[Cut]) -> None:
+    def _choose_settings_again(self, pilot: list[Epoch]) -> None:
         sound = [
-            cut
-            for cut in pilot
-            if cut.sweep
-            and not cut.rejection
-            and not any(span.unit is None and span.touches(cut) for span in self._left_out)
+            epoch
+            for epoch in pilot
+            if epoch.sweep
+            and not epoch.rejection
+            and not any(span.unit is None and span.touches(epoch) for span in self._left_out)
         ]
         before, self.plan = self.plan, choices.choose(self._asked, sound, self._rate_hz)
         if self.plan != before or not self.plan.analysis.repeats:  # the noise is known better
-            self._learn_again(pilot)
+            self._refit_pilot(pilot)
         if len(sound) >= _FEWEST_PILOT:
             was_floored = self.estimator.single_trials.floored.any()
             self._predict(afresh=True)
             if was_floored or self.estimator.single_trials.floored.any():
-                self._learn_again(pilot, cells_only=True)
+                self._refit_pilot(pilot, cells_only=True)
 
     def _start_over(self) -> None:
         plan, units = self.plan, self.units
@@ -155,7 +157,7 @@ class Site:
         self.readout = Readout(units.simple) if units.read_out else None
         self.count = Count()
 
-    def _learn_again(self, pilot: list[Cut], cells_only: bool = False) -> None:
+    def _refit_pilot(self, pilot: list[Epoch], cells_only: bool = False) -> None:
         """With `cells_only`, just single cells' rows have changed, which the readout ignores."""
         source, readout = self.estimator.single_trials, self.readout if cells_only else None
         width, predictor, floored = source.design.width, source.predictor, source.floored
@@ -164,51 +166,55 @@ class Site:
         if source.design.width == width:
             source.predictor, source.floored = predictor, floored
         self.readout = None if cells_only else self.readout
-        for cut in pilot:
-            self._learn(cut)
+        for epoch in pilot:
+            self._learn(epoch)
         self.readout = self.readout or readout
 
-    def _learn(self, cut: Cut) -> Cut:
-        count, name = self.count, cut.condition.name
+    def _learn(self, epoch: Epoch) -> Epoch:
+        count, name = self.count, epoch.condition.name
         count.presented += 1
-        if cut.kind != "seconds":
-            count.conditions.setdefault(name, cut.condition)
-        if cut.sweep:
-            count.seconds += len(cut.sweep.window.firing_ms) * self._asked.bin_ms / 1000
-        cut = self._guarded(cut, self._accept)
-        if cut.rejection:
-            count.rejected[name][cut.rejection] += 1
-            count.reasons[cut.onset_us] = cut.rejection
-        return cut
+        if epoch.kind != "seconds":
+            count.conditions.setdefault(name, epoch.condition)
+        if epoch.sweep:
+            count.seconds += len(epoch.sweep.window.firing_ms) * self._asked.bin_ms / 1000
+        epoch = self._guarded(epoch, self._accept)
+        if epoch.rejection:
+            count.rejected[name][epoch.rejection] += 1
+            count.reasons[epoch.onset_us] = epoch.rejection
+        return epoch
 
-    def _accept(self, cut: Cut) -> Cut:
-        analysis, sweep = self.plan.analysis, cut.sweep
-        spans = [span for span in self._left_out if span.touches(cut)]
+    def _accept(self, epoch: Epoch) -> Epoch:
+        analysis, sweep = self.plan.analysis, epoch.sweep
+        spans = [span for span in self._left_out if span.touches(epoch)]
         if any(span.unit is None for span in spans):
-            return replace(cut, rejection="excluded")
-        if sweep is None or cut.rejection:
-            return cut
+            return replace(epoch, rejection="excluded")
+        if sweep is None or epoch.rejection:
+            return epoch
         if rejection := masks.rejection(sweep, analysis):
-            return replace(cut, rejection=rejection)
+            return replace(epoch, rejection=rejection)
         missing = {
             simple: masks.pauses(sweep.counts[:, climbing], analysis)
             for simple, climbing in self.units.complex.items()
             if analysis.complex_pause_ms and sweep.counts[:, climbing].any()
         }
         missing |= {span.unit or 0: np.ones(len(sweep.counts), bool) for span in spans}
-        trial = masks.masked(cut, analysis, missing)
+        trial = masks.masked(epoch, analysis, missing)
         self.estimator.add(trial.of_units(self.units.kept))
         self.count.usable_seconds += int(trial.usable(sweep.window).sum()) * analysis.bin_ms / 1000
         if self.readout:
             self.readout.add(trial)
-        return cut
+        return epoch
 
-    def _expected_spikes(self, cut: Cut) -> tuple[np.ndarray | None, np.ndarray | None]:
+    def _expected_spikes(self, epoch: Epoch) -> tuple[np.ndarray | None, np.ndarray | None]:
         """For a plain second: its usable rows, and how many spikes each cell's fit puts in them."""
         source, analysis = self.estimator.single_trials, self.plan.analysis
-        if cut.kind != "seconds" or cut.sweep is None or source.predictor is None:
+        if epoch.kind != "seconds" or epoch.sweep is None or source.predictor is None:
             return None, None
-        trial, window, start = masks.masked(cut, analysis), cut.sweep.window, cut.sweep.start_ms
+        trial, window, start = (
+            masks.masked(epoch, analysis),
+            epoch.sweep.window,
+            epoch.sweep.start_ms,
+        )
         columns, rows = (
             source.design.columns(trial.signals, trial.origin, start),
             trial.usable(window),

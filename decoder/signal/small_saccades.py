@@ -133,7 +133,7 @@ def _evidence(
 )
 def _search(
     eye: np.ndarray,
-    darting: np.ndarray,
+    in_saccade: np.ndarray,
     landed: np.ndarray,
     bin_size: int,
     window: np.ndarray,
@@ -161,7 +161,7 @@ def _search(
                 window[axis, n] = window[axis, n + 1]
             window[axis, length - 1] = state[_SUM + axis] / bin_size
         state[_CLEAN] += 1
-        if darting[t] or state[_CLEAN] < length:
+        if in_saccade[t] or state[_CLEAN] < length:
             state[_BEST] = 0
             continue
         evidence = _evidence(window, parts, state, rate, shapes, step, weights, penalties)
@@ -174,7 +174,7 @@ def _search(
     return found
 
 
-class Hindsight:
+class SmallSaccadeDetector:
     """Feed it blocks of any size: the result is the same."""
 
     def __init__(self, rate_hz: float) -> None:
@@ -193,6 +193,6 @@ class Hindsight:
         """What comes next does not follow on from what came before."""
         self._state[[_FILLED, _CLEAN, _BEST]] = 0
 
-    def push(self, eye: np.ndarray, darting: np.ndarray, landed: np.ndarray) -> np.ndarray:
+    def push(self, eye: np.ndarray, in_saccade: np.ndarray, landed: np.ndarray) -> np.ndarray:
         """Whether a saccade is found at each sample. Those that have `landed` are not its own."""
-        return _search(eye, darting, landed, self._bin, self._window, self._state, *self._model)
+        return _search(eye, in_saccade, landed, self._bin, self._window, self._state, *self._model)

@@ -25,7 +25,7 @@ _REVEALED_MS = 85  # the smallest saccades are known only this long after they s
 
 
 @dataclass(frozen=True)
-class Cut:
+class Epoch:
     """A trial's data, or the reason why it is rejected."""
 
     onset_us: int
@@ -47,7 +47,7 @@ def grid_of(window: Window, analysis: Analysis) -> range:
     return range(min(first, 0) - back - MARGIN_MS, max(last, 0) + ahead + MARGIN_MS + 1)
 
 
-class TrialCutter:
+class EpochCutter:
     """Keeps the last half minute of signals and spikes, and cuts each trial once it is complete.
 
     Columns of the signals come in horizontal and vertical pairs, one for each of `names`, and the
@@ -67,23 +67,23 @@ class TrialCutter:
         self._delay_ms = eye_delay_ms
         capacity = math.ceil(_RING_S * rate_hz)
         self.signals = Ring(capacity, 2 * len(names), np.float64, np.nan)
-        self._flags = Ring(capacity, 2, np.bool_, False)  # darting, and clipped
+        self._flags = Ring(capacity, 2, np.bool_, False)  # in a saccade, and clipped
         self._spikes = Ring(round(_RING_S * 1000), units, np.uint8, 0)
         self._spikes_until_ms = 0.0
         self._detector = saccades.SaccadeDetector(rate_hz)
         self._saccades: deque[saccades.Saccade] = deque(maxlen=round(20 * _RING_S))
         self._gaps: deque[tuple[int, int]] = deque()
-        self._pending: deque[tuple[Cut, Window | None, range]] = deque()
+        self._pending: deque[tuple[Epoch, Window | None, range]] = deque()
         widest = {"kernel_ms": WIDEST_KERNEL_MS, "hum_hz": 50}  # that could yet be chosen
         self._roomiest = analysis.widened().model_copy(
             update={key: value for key, value in widest.items() if key in analysis.choose}
         )
 
     def push_signals(self, first: int, signals: np.ndarray, clipped: np.ndarray) -> None:
-        darting, ended = self._detector.push(first, signals[:, :2])
+        in_saccade, ended = self._detector.push(first, signals[:, :2])
         self._saccades += ended
         self.signals.write(first, signals)
-        self._flags.write(first, np.column_stack([darting, clipped]))
+        self._flags.write(first, np.column_stack([in_saccade, clipped]))
 
     def push_spikes(self, time_us: np.ndarray, unit: np.ndarray) -> None:
         if len(time_us):
@@ -98,27 +98,27 @@ class TrialCutter:
         self._gaps.append((first, stop))
 
     def push_trial(self, onset_us: int, condition: Condition, kind: Cuts = "trials") -> None:
-        self._pending.append((Cut(onset_us, condition, kind), *self._plan(condition, kind)))
+        self._pending.append((Epoch(onset_us, condition, kind), *self._plan(condition, kind)))
 
     def reject_at(self, time_us: int, reason: str) -> None:
         """Reject the trial that is under way at this time."""
-        for i, (cut, window, grid) in enumerate(list(self._pending)):
-            if cut.span_us[0] <= time_us < cut.span_us[1]:
-                self._pending[i] = replace(cut, rejection=reason), window, grid
+        for i, (epoch, window, grid) in enumerate(list(self._pending)):
+            if epoch.span_us[0] <= time_us < epoch.span_us[1]:
+                self._pending[i] = replace(epoch, rejection=reason), window, grid
 
     def forget_pending(self) -> None:
         self._pending.clear()
 
-    def ready(self, final: bool = False) -> Iterator[Cut]:
+    def ready(self, final: bool = False) -> Iterator[Epoch]:
         """The trials that are now complete, in order. With `final`, the rest as far as they go."""
         while self._pending:
-            cut, window, grid = self._pending[0]
+            epoch, window, grid = self._pending[0]
             if window is None:
                 self._pending.popleft()
-                yield replace(cut, rejection="duration")
+                yield replace(epoch, rejection="duration")
                 continue
-            onset = round(cut.onset_us / 1000)
-            last_ms, horizon = self._reach(cut, window, grid)
+            onset = round(epoch.onset_us / 1000)
+            last_ms, horizon = self._reach(epoch, window, grid)
             if not (final or (self.signals.stop >= horizon and self._spikes_until_ms > last_ms)):
                 return
             self._pending.popleft()
@@ -126,19 +126,19 @@ class TrialCutter:
             signals, flaws = self._read(times, horizon)
             counts = self._spikes.read(onset + grid.start, onset + grid.stop)
             sweep = Sweep(window, grid.start, signals, counts, flaws)
-            yield replace(cut, sweep=sweep, baseline=self._baseline(onset))
+            yield replace(epoch, sweep=sweep, baseline=self._baseline(onset))
 
     def due(self) -> float:
         """No trial that it knows of can be ready before the signals have got to this sample."""
         if not self._pending:
             return math.inf
-        cut, window, grid = self._pending[0]
-        return self._reach(cut, window, grid)[1] if window else 0
+        epoch, window, grid = self._pending[0]
+        return self._reach(epoch, window, grid)[1] if window else 0
 
-    def _reach(self, cut: Cut, window: Window, grid: range) -> tuple[int, int]:
+    def _reach(self, epoch: Epoch, window: Window, grid: range) -> tuple[int, int]:
         """The last millisecond that a trial depends on, and the end of the samples that it does."""
         span_ms = max(grid.stop, window.span_ms[1] + _REVEALED_MS, BASELINE_MS.stop)
-        last_ms = round(cut.onset_us / 1000) + span_ms
+        last_ms = round(epoch.onset_us / 1000) + span_ms
         return last_ms, self._sample(last_ms + max(self._delay_ms, 0)) + _SPLINE_SAMPLES + 1
 
     def _plan(self, condition: Condition, kind: Cuts) -> tuple[Window | None, range]:
@@ -183,19 +183,19 @@ class TrialCutter:
         return signals, flaws
 
     def _marks(self, first: int, stop: int, missing: np.ndarray) -> dict[str, np.ndarray]:
-        darting, clipped = self._flags.read(first, stop).T
-        darting = filters.spread(darting, self._sample(saccades.LATENCY_MS), 0)
+        in_saccade, clipped = self._flags.read(first, stop).T
+        in_saccade = filters.spread(in_saccade, self._sample(saccades.LATENCY_MS), 0)
         for saccade in reversed(self._saccades):
             if saccade.known_at < first:
                 break
             if saccade.known_at < stop:
-                darting[max(0, saccade.start - first) : max(0, saccade.end + 1 - first)] = True
+                in_saccade[max(0, saccade.start - first) : max(0, saccade.end + 1 - first)] = True
         unfinished = np.arange(first, stop) >= self.signals.stop
         lost = missing & ~unfinished
         for start, end in self._gaps:
             if first < end:
                 lost[max(0, start - first) : max(end, start + 1) - first] = True
-        return {"gap": lost, "unfinished": unfinished, "saccade": darting, "clipped": clipped}
+        return {"gap": lost, "unfinished": unfinished, "saccade": in_saccade, "clipped": clipped}
 
     def _baseline(self, onset: int) -> np.ndarray:
         counts = self._spikes.read(onset + BASELINE_MS.start, onset + BASELINE_MS.stop)

@@ -36,7 +36,7 @@ _SHORTEST_BLANK_S = 0.1  # so that a run never ends before its last trial is com
 _STALE_TRIALS = 5  # advice that is older is from a decoder that has fallen silent
 
 
-class Machine(Director):
+class TrialStateMachine(Director):
     drives = True
 
     def __init__(self, stage: Stage, protocol: Protocol, goal: Goal) -> None:
@@ -46,7 +46,7 @@ class Machine(Director):
         self._rng = np.random.Generator(self._bits)
         self._schedule = Schedule(protocol, self._rng)
         # A saccade that is too small to see at once neither starts a trial nor holds one up.
-        self._detector = SaccadeDetector(stage.layout.rate_hz, hindsight=False)
+        self._detector = SaccadeDetector(stage.layout.rate_hz, small_saccades=False)
         self._meter = OnsetMeter(stage)
         stabilises = any(each.stabilised for table in protocol.trial for each in table.segments)
         self._stabiliser = Stabiliser(stage) if stabilises else None
@@ -216,7 +216,7 @@ class Machine(Director):
             if self._state in (self.waiting, self.delay):
                 self._centred = self._near_centre(*signals.eye[saccade.known_at - signals.first])
                 self._state(saccade)
-        self._centred, self._in_saccade = self._near_centre(*signals.gaze), detector.darting
+        self._centred, self._in_saccade = self._near_centre(*signals.gaze), detector.in_saccade
         stabiliser = self._stabiliser
         if stabiliser and not stabiliser.watch(signals):
             self._abort("stabilisation")

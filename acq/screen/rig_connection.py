@@ -12,7 +12,7 @@ from acq.files.toml import validate
 from hardware.commands import Blank, Command
 
 
-class RigLine:
+class RigConnection:
     """Nothing here waits. The screen is as the run's header gives it, so the recording is right."""
 
     def __init__(self, bus: Bus, address: str) -> None:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from acq.analysis.cutting import Cutting
+from acq.analysis.epoching import Epoching
 from acq.config.request import AnalysisRequest
 from acq.diagnostics.simulation import analyse
 from acq.events import Calibration, End, Trial, header
@@ -57,12 +57,12 @@ def test_samples_that_wait_for_each_other_delay_no_cut(marked):
             events.append(Trial(layout.time_us(n), Condition("ramp", duration_s=0.25)))
 
     def cuts(*between):
-        cutting = Cutting(start, AnalysisRequest().resolve(None), Calibration())
+        cutting = Epoching(start, AnalysisRequest().resolve(None), Calibration())
         return [
-            (i, cut.onset_us, cut.sweep.signals["eye_pos"].tolist())
+            (i, epoch.onset_us, epoch.sweep.signals["eye_pos"].tolist())
             for i, event in enumerate(events)
             for each in (event, *between)
-            for cut in cutting.feed(each)
+            for epoch in cutting.feed(each)
         ]
 
     one_by_one = cuts(Edge(0, "unused", 1))  # no sample waits past an edge

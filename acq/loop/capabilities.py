@@ -10,7 +10,7 @@ from acq.config.rig import Config
 from acq.config.scripts import TrialKind
 from acq.config.segments import Span
 from acq.errors import InputError
-from acq.loop.guard import device_refusal
+from acq.loop.limit_checker import device_refusal
 from hardware.commands import Command, Play, Ramp, Shift, Target, as_play
 from hardware.device import Device
 from hardware.limits import Limits, course
@@ -26,7 +26,9 @@ _UNSEEN = (
 )
 
 
-def check_ability(device: Device, config: Config, source: str, calibrate: bool = False) -> None:
+def check_capabilities(
+    device: Device, config: Config, source: str, calibrate: bool = False
+) -> None:
     """With a screen or a fixed port, what the device cannot show is left to another program."""
     protocol = None if calibrate else config.protocol
     if not (protocol or calibrate or config.task):

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from acq.analysis.leading import has_numbers
+from acq.analysis.leading_fit import has_numbers
 from acq.analysis.session import Session
 from acq.report.methods.procedure import Axis, Method, Procedure, Tracking
-from decoder.cells.site import Site
+from decoder.cells.recording_site import RecordingSite
 from decoder.fitting.estimator import CellFits
 from decoder.fitting.traces import Traces
 from decoder.settings import Analysis
@@ -41,7 +41,9 @@ def of_table(
     ]
 
 
-def _of_site(session: Session, site: Site, tracking: Tracking, other: Analysis | None) -> Procedure:
+def _of_site(
+    session: Session, site: RecordingSite, tracking: Tracking, other: Analysis | None
+) -> Procedure:
     estimator, analysis, cells = site.estimator, site.plan.analysis, session.latest[site].cells
     given = tuple(name for name in _EYE if name in estimator.recent[-1].sweep.signals)
     paused = [unit for unit in estimator.units.tolist() if unit in site.units.complex]

@@ -4,14 +4,14 @@ import time
 from collections.abc import Callable
 
 from acq.bus.follower import Follower
-from acq.nodes.pulse import BEAT_S
+from acq.nodes.heartbeat import HEARTBEAT_S
 
 _SILENCE_S = 0.5
 _OUTPUTS_OFF = "starting", "listening", "eye lost", "ended"
 
 
-class Lookout:
-    """Like `Pulse`, it counts only time that it has watched."""
+class RigWatchdog:
+    """Like `Heartbeat`, it counts only time that it has watched."""
 
     def __init__(self, rig: Follower, clock: Callable[[], float] = time.monotonic) -> None:
         self._rig, self._clock = rig, clock
@@ -24,7 +24,7 @@ class Lookout:
         before = self._rig.status
         self._rig.receive()
         now, status = self._clock(), self._rig.status
-        self._silent_s += min(now - self._looked, BEAT_S)
+        self._silent_s += min(now - self._looked, HEARTBEAT_S)
         self._looked = now
         if status is not before and status and (health := status.health):
             if self._first_sample is None:

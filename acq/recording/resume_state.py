@@ -8,7 +8,7 @@ from hardware.events import Gap
 _KIND_BYTES = 24  # a frame names its kind within these
 
 
-class Landmarks:
+class ResumeState:
     """Keeps the header, each trial, control, reward and gap, the end, and the latest samples."""
 
     def __init__(self) -> None:

@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 from acq.nodes.jobs import Alive
 
-BEAT_S = 0.1
+HEARTBEAT_S = 0.1
 START_S = 120.0  # for imports, which compile the kernels the first time, and for opening a device
 FROZEN_S = 5.0  # however busy its loop is, a node's heartbeat goes on
-MOST_DEATHS = 8  # in a row, with no progress between them
+MAX_CRASHES = 8  # in a row, with no progress between them
 
 
-class Pulse:
+class Heartbeat:
     """Counts only time that it has watched, so a computer that stalls or sleeps kills no node."""
 
     def __init__(self, slack: float = 1.0, clock: Callable[[], float] = time.monotonic) -> None:
@@ -24,7 +24,7 @@ class Pulse:
 
     def hung(self) -> bool:
         now, latest, seen = self._clock(), self.latest, self._seen
-        watched_s = min(now - self._looked, BEAT_S)
+        watched_s = min(now - self._looked, HEARTBEAT_S)
         self._looked, self._seen = now, latest
         turned = latest is not None and (seen is None or latest.turns > seen.turns)
         self.silent_s = self.silent_s + watched_s if latest is seen else 0.0
@@ -35,7 +35,7 @@ class Pulse:
         return frozen or self._stuck_s > latest.patience_s * self._slack
 
 
-class Deaths:
+class CrashCount:
     """Those of one role's processes since any of them last got further than the others."""
 
     def __init__(self) -> None:
@@ -49,7 +49,7 @@ class Deaths:
 
     @property
     def too_many(self) -> bool:
-        return self.count >= MOST_DEATHS
+        return self.count >= MAX_CRASHES
 
     @property
     def slack(self) -> float:
