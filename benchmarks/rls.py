@@ -10,10 +10,10 @@ import padasip
 
 from benchmarks.common import interleaved, machine
 from decoder.fitting import lagged
-from decoder.fitting.design import Design
-from decoder.fitting.intervals import intervals
-from decoder.fitting.rls import Rls, Rows
-from decoder.fitting.solution import Solution
+from decoder.fitting.single_trials.design import Design
+from decoder.fitting.single_trials.intervals import intervals
+from decoder.fitting.single_trials.rls import Rls, Rows
+from decoder.fitting.single_trials.solution import Solution
 from decoder.settings import Analysis
 
 CELLS, LAGS, ROWS = 1024, 41, 250

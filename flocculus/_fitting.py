@@ -106,7 +106,7 @@ def fit_arrays(
     >>> fit.lag_ms, round(fit.coefficients["velocity"].value, 2)
     (7, 2.5)
     """
-    from decoder.fitting.traces import Traces, fit_traces
+    from decoder.fitting.averages.traces import Traces, fit_traces
 
     analysis = _request(preset, filter, settings).resolve()
     conditions = []

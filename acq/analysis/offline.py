@@ -11,7 +11,7 @@ from acq.formats.mapping import Mapping
 from acq.formats.readers.averaged import read_averaged
 from acq.recording.reader import Recording, is_recording
 from acq.recording.verify import alarm_line
-from decoder.fitting.traces import fit_traces
+from decoder.fitting.averages.traces import fit_traces
 from decoder.results import Result, Tally, tally_line
 from decoder.settings import FitError
 

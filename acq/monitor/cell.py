@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from decoder.fitting.checks import Verdicts, with_selections
+from decoder.fitting.averages.checks import Verdicts, with_selections
 from decoder.results import Fit, Progress, Tally
 from decoder.settings import Analysis, Cuts
 

@@ -8,11 +8,11 @@ import numpy as np
 from acq.monitor.cell import CellEstimates
 from acq.monitor.plots import Plot, layer, span, ticks
 from decoder.cells.recording_site import RecordingSite
-from decoder.fitting.design import unit_vectors
-from decoder.fitting.ensemble import RASTER_TRIALS, Ensemble
-from decoder.fitting.ensemble_fits import stand_apart
-from decoder.fitting.excerpt import excerpt
-from decoder.fitting.fit import Scan
+from decoder.fitting.averages.ensemble import RASTER_TRIALS, Ensemble
+from decoder.fitting.averages.ensemble_fits import stand_apart
+from decoder.fitting.averages.lag_scan import LagScan
+from decoder.fitting.single_trials.design import unit_vectors
+from decoder.fitting.single_trials.excerpt import excerpt
 from decoder.results import CycleAverage, Fit
 from decoder.signal.cycles import harmonics
 
@@ -70,7 +70,7 @@ def _average(site: RecordingSite, ensemble: Ensemble, unit: int, whole: Fit) -> 
     others = [each.along(axis, units, analysis, apart) for each in site.estimator.pooled()]
     if not (average.enough and any(each.enough for each in others)):
         return plots
-    scan, pooled = Scan([average]), Scan([each for each in others if each.enough], apart)
+    scan, pooled = LagScan([average]), LagScan([each for each in others if each.enough], apart)
     curves = {"global": layer(analysis.lags, pooled.cd[:, 0])}
     plots["cd"] = Plot(span(analysis.lags, margin=0.02), span(pooled.cd, scan.cd), curves)
     same_rows = whole.seconds == round(pooled.moments.rows) * analysis.bin_ms / 1000

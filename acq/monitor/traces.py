@@ -8,7 +8,7 @@ import numpy as np
 
 from acq.events import Trial
 from acq.recording.signals import Converter
-from decoder.fitting.design import unit_vectors
+from decoder.fitting.single_trials.design import unit_vectors
 from decoder.signal import waveforms
 from decoder.signal.ring import Ring
 from decoder.signal.saccades import SaccadeDetector

@@ -10,10 +10,10 @@ from acq.report.responses import FittedCell, Response
 from decoder.cells import tuning
 from decoder.cells.model_selection import THIRD_ORDER, Models
 from decoder.condition import Condition
-from decoder.fitting import groups
-from decoder.fitting.fit import Average, Scan
-from decoder.fitting.scan_fits import fits_of
-from decoder.fitting.traces import on_grid
+from decoder.fitting.averages import groups
+from decoder.fitting.averages.lag_scan import Average, LagScan
+from decoder.fitting.averages.scan_fits import fits_of
+from decoder.fitting.averages.traces import on_grid
 from decoder.results import CycleAverage, Fault, Fit, Progress
 from decoder.signal import filters, waveforms
 
@@ -147,11 +147,11 @@ def _data_sets(cell: FittedCell) -> list[DataSet]:
 def _compare(
     data_set: DataSet, cell: FittedCell, own: Sequence[Average], with_jerk: Sequence[Average]
 ) -> None:
-    models = Models(Scan(own, cell.apart).moments, cell.analysis.terms)
+    models = Models(LagScan(own, cell.apart).moments, cell.analysis.terms)
     data_set.cd_without, data_set.cp_of_subsets = models.cd_without(), models.cp_of_subsets()
     data_set.forward = models.forward_selection()
     scan, third = (
-        Scan(with_jerk, cell.apart),
+        LagScan(with_jerk, cell.apart),
         cell.analysis.model_copy(update={"terms": THIRD_ORDER}),
     )
     (fit,) = fits_of(scan, [cell.name], third, data_set.fit.axis_deg)

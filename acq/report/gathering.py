@@ -9,12 +9,12 @@ from acq.analysis.session import Session
 from acq.report.responses import Averaged, FittedCell, Response
 from decoder.cells.findings import SiteFindings
 from decoder.cells.recording_site import RecordingSite
-from decoder.fitting import axes, groups
-from decoder.fitting.design import unit_vectors
-from decoder.fitting.ensemble import Ensemble
-from decoder.fitting.ensemble_fits import View
-from decoder.fitting.excerpt import excerpt
-from decoder.fitting.traces import Traces
+from decoder.fitting.averages import directions, groups
+from decoder.fitting.averages.ensemble import Ensemble
+from decoder.fitting.averages.ensemble_fits import View
+from decoder.fitting.averages.traces import Traces
+from decoder.fitting.single_trials.design import unit_vectors
+from decoder.fitting.single_trials.excerpt import excerpt
 from decoder.results import Fit, finite
 from hardware.events import Event
 
@@ -89,7 +89,7 @@ def _response(
     shift_ms, climbing = view.analysis.modulation_shift_ms, site.units.complex.get(unit)
     rates = ensemble.mean_rate(shift_ms, shift_ms + round(1000 * condition.duration_s) - 1)
     return Response(
-        structs.replace(condition, direction_deg=axes.direction_of(ensemble)),
+        structs.replace(condition, direction_deg=directions.direction_of(ensemble)),
         traces,
         kind,
         Averaged(ensemble, unit, view),

@@ -19,7 +19,7 @@ from acq.report.population import MODELS
 from acq.report.tables.listings import spread_of
 from acq.report.tables.summaries import half_width, lowest
 from acq.report.tables.table import ReportTable, Row, Spread, Value
-from decoder.fitting.checks import NAMES
+from decoder.fitting.averages.checks import NAMES
 from decoder.results import tally_line
 
 _ONLY_SAVED = "fits", "responses"  # too long for a page

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from acq.report.findings import DataSet, Findings
 from acq.report.tables.table import Value
 from decoder.condition import DESIGNED
-from decoder.fitting.groups import ANTI_PREFERRED, KINDS, SHUTTER
+from decoder.fitting.averages.groups import ANTI_PREFERRED, KINDS, SHUTTER
 
 MODELS = {"eye": "eye movement", "retinal_error": "retinal error"}
 

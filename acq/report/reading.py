@@ -21,7 +21,7 @@ from acq.report.methods import extraction
 from acq.report.methods.procedure import Procedure
 from acq.report.responses import FittedCell, Response
 from decoder.condition import Condition
-from decoder.fitting.traces import Traces, fit_traces
+from decoder.fitting.averages.traces import Traces, fit_traces
 from decoder.results import Result, Tally
 from decoder.settings import Analysis, FitError
 from hardware.events import Event, joined

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from decoder.condition import Condition
-from decoder.fitting.design import unit_vectors
-from decoder.fitting.ensemble import Ensemble
-from decoder.fitting.ensemble_fits import View
-from decoder.fitting.excerpt import Excerpt
-from decoder.fitting.fit import Average
-from decoder.fitting.traces import Traces, average_of, on_grid, window_on
+from decoder.fitting.averages.ensemble import Ensemble
+from decoder.fitting.averages.ensemble_fits import View
+from decoder.fitting.averages.lag_scan import Average
+from decoder.fitting.averages.traces import Traces, average_of, on_grid, window_on
+from decoder.fitting.single_trials.design import unit_vectors
+from decoder.fitting.single_trials.excerpt import Excerpt
 from decoder.results import CycleAverage, Fit, Progress
 from decoder.settings import Analysis
 

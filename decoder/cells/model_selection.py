@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from decoder.fitting import lagged
-from decoder.fitting.fit import Moments
+from decoder.fitting.averages.lag_scan import Moments
 from decoder.terms import TERMS
 
 F_TO_ENTER = 2.62

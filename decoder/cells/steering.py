@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from decoder.fitting import axes, lagged
-from decoder.fitting.design import unit_vectors
+from decoder.fitting import lagged
+from decoder.fitting.averages import directions
 from decoder.fitting.estimator import Estimator
+from decoder.fitting.single_trials.design import unit_vectors
 from decoder.signal import filters
 
 _SMOOTHING = filters.boxcar(11)  # or the noise in a short average would pass for information
@@ -12,8 +13,8 @@ _SMOOTHING = filters.boxcar(11)  # or the noise in a short average would pass fo
 
 def preferred_direction(estimator: Estimator, cell: int) -> float:
     """As the trials show it, even where the analysis fixes another axis."""
-    directions = axes.preferred_directions(list(estimator.ensembles.values()))
-    return float(directions[estimator.units[cell]])
+    preferred = directions.preferred_directions(list(estimator.ensembles.values()))
+    return float(preferred[estimator.units[cell]])
 
 
 def gains(estimator: Estimator, cell: int, axis_deg: float) -> dict[str, float]:

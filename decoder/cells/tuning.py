@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from decoder.condition import Condition
-from decoder.fitting.design import unit_vectors
+from decoder.fitting.single_trials.design import unit_vectors
 
 #: A modulation of complex spikes is significant above this, in spikes/s (Mizukoshi et al. 2000).
 COMPLEX_THRESHOLD = 0.29

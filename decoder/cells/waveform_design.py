@@ -7,11 +7,11 @@ import scipy  # whose submodules load when first used
 
 from decoder.condition import Condition
 from decoder.fitting import lagged
-from decoder.fitting.design import floor_reach, is_near_floor, unit_vectors
-from decoder.fitting.ensemble import Ensemble
+from decoder.fitting.averages.ensemble import Ensemble
+from decoder.fitting.averages.step_response import step_responses, superposed
 from decoder.fitting.estimator import Estimator
-from decoder.fitting.rls_fits import RlsFit
-from decoder.fitting.step_response import step_responses, superposed
+from decoder.fitting.single_trials.design import floor_reach, is_near_floor, unit_vectors
+from decoder.fitting.single_trials.rls_fits import RlsFit
 from decoder.signal import waveforms
 
 _AHEAD = 10  # trials, over which a waveform is judged

@@ -170,9 +170,11 @@ def _notes(
     if chosen.masking:
         notes.append("saccades, blinks, gaps and clipping are masked")
     if measured_noise.variance:
-        measured = f"the tracker's noise is {heard.sd('eye_pos'):.2g}°"
+        measured = f"the tracker's noise is {measured_noise.sd('eye_pos'):.2g}°"
         measured += (
-            f" and {heard.sd('eye_vel'):.2g}°/s" if "eye_vel" in measured_noise.variance else ""
+            f" and {measured_noise.sd('eye_vel'):.2g}°/s"
+            if "eye_vel" in measured_noise.variance
+            else ""
         )
         notes.append(measured + ("" if chosen.repeats else ", and the fit is corrected for it"))
     if measured_noise.slope and not chosen.repeats:

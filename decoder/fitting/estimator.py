@@ -8,16 +8,18 @@ from functools import partial
 import numpy as np
 
 from decoder.condition import Condition
-from decoder.fitting import agreement, axes, misfit, sines, warnings
-from decoder.fitting.design import Predictor
-from decoder.fitting.ensemble import Ensemble
-from decoder.fitting.ensemble_fits import EnsembleFits, View, stand_apart
-from decoder.fitting.fit import Scan
-from decoder.fitting.memo import Memo
-from decoder.fitting.rls_fits import RlsFit, RlsFits, predictor_of
-from decoder.fitting.scan_fits import blank_fit, plain
-from decoder.fitting.single_trials import SingleTrials
-from decoder.fitting.step_response import Forecast, forecast
+from decoder.fitting import warnings
+from decoder.fitting.averages import directions, sines
+from decoder.fitting.averages.ensemble import Ensemble
+from decoder.fitting.averages.ensemble_fits import EnsembleFits, View, stand_apart
+from decoder.fitting.averages.lag_scan import LagScan
+from decoder.fitting.averages.scan_fits import blank_fit, plain
+from decoder.fitting.averages.step_response import Forecast, forecast
+from decoder.fitting.cache import Cache
+from decoder.fitting.single_trials import agreement, misfit
+from decoder.fitting.single_trials.accumulator import TrialAccumulator
+from decoder.fitting.single_trials.design import Predictor
+from decoder.fitting.single_trials.rls_fits import RlsFit, RlsFits, predictor_of
 from decoder.results import CycleAverage, Fit
 from decoder.settings import Analysis
 from decoder.signal import cycles
@@ -63,13 +65,13 @@ class Estimator:
         self.analysis, self.sine = analysis, sine
         self.cells, self.units = list(cells), np.array(list(cells.values()), np.int64)
         self.ensembles: dict[str, Ensemble] = {}
-        self.single_trials = SingleTrials(analysis, self.units, noise or Noise())
+        self.single_trials = TrialAccumulator(analysis, self.units, noise or Noise())
         self.recent: deque[MaskedTrial] = deque(maxlen=_RECENT_TRIALS)
         self.trials = 0
         self._directions: set[float | None] = set()
         self._ensemble_fits = EnsembleFits(self.cells, self.units)
-        self._halves: Memo[misfit.Halves] = Memo()
-        self._profiles: Memo[agreement.Profile] = Memo()
+        self._halves: Cache[misfit.Halves] = Cache()
+        self._profiles: Cache[agreement.Profile] = Cache()
         self._unused: list[RlsFit] = []  # made for a predictor, and still up to date
 
     def add(self, trial: MaskedTrial) -> None:
@@ -101,8 +103,8 @@ class Estimator:
         if unit is None:
             self.trials -= averaged if self.analysis.repeats else sum(each[2] for each in removed)
             self.ensembles = {name: each for name, each in self.ensembles.items() if each.trials}
-            self._ensemble_fits, self._halves = EnsembleFits(self.cells, self.units), Memo()
-            self._profiles = Memo()
+            self._ensemble_fits, self._halves = EnsembleFits(self.cells, self.units), Cache()
+            self._profiles = Cache()
         return (removed[0][0], removed[-1][1]) if removed else None
 
     @property
@@ -138,7 +140,7 @@ class Estimator:
         if analysis.axis_deg is not None:
             return np.full(len(self.cells), analysis.axis_deg)
         if analysis.repeats and self.ensembles:
-            return axes.preferred_directions(list(self.ensembles.values()))[self.units]
+            return directions.preferred_directions(list(self.ensembles.values()))[self.units]
         only = next(iter(self._directions)) if len(self._directions) == 1 else None
         return None if only is None else np.full(len(self.cells), only % 360)
 
@@ -218,11 +220,11 @@ class Estimator:
     ) -> None:
         analysis, ensembles, pooled = self.analysis, self.averaged(), self.pooled()
         if shown is None:
-            shown = axes.preferred_directions(list(ensembles.values()))[self.units]
+            shown = directions.preferred_directions(list(ensembles.values()))[self.units]
         apart = analysis.guard_ensemble and stand_apart(pooled)
         views = self._views([each.rls for each in found], shown.tolist(), apart)
         fitted = self._ensemble_fits.all(ensembles, pooled, views, thorough, only)
-        on_averages: dict[Scan, dict[int, CellFits]] = {}
+        on_averages: dict[LagScan, dict[int, CellFits]] = {}
         for cell, view, (fits, scan, place) in zip(found, views, fitted, strict=True):
             cell.view, cell.fits = view, [fits[0], cell.rls.fit, *fits[1:]]
             if scan and analysis.repeats:
@@ -304,7 +306,7 @@ def _void(rls: RlsFit, why: str) -> None:
     rls.fit.trials = fit.trials
 
 
-def _compare(cells: dict[int, CellFits], scan: Scan) -> None:
+def _compare(cells: dict[int, CellFits], scan: LagScan) -> None:
     """What the averages say of each RLS fit: whether it can be had at all, and its CD on them."""
     places, fits = list(cells), [cell.rls for cell in cells.values()]
     steps = fits[0].analysis.lags  # a scan has one range of lags

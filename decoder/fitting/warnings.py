@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decoder.fitting.checks import MOST_VIF
+from decoder.fitting.averages.checks import MOST_VIF
 from decoder.results import Fit
 from decoder.settings import Analysis
 from decoder.terms import symbols

@@ -3,7 +3,7 @@
 The detector looks for a sudden departure of velocity from what it was just before, so smooth
 following, however fast, passes. Such a departure is a saccade if it leaves the eye somewhere else;
 a blink or a burst of noise does not. Both thresholds rise with the noise, measured as it goes.
-Smaller saccades are found after the fact, in hindsight.py.
+Smaller saccades are found after the fact, in small_saccades.py.
 """
 
 from dataclasses import dataclass
@@ -161,7 +161,7 @@ class SaccadeDetector:
         return [] if self._started is None else [Saccade(self._started, self._stop, self._stop)]
 
     def push(self, first: int, eye: np.ndarray) -> tuple[np.ndarray, list[Saccade]]:
-        """Whether the eye is known to be in a saccade at each sample, and the saccades that ended."""
+        """Whether each sample is known to be in a saccade, and the saccades that ended."""
         ended = self.follow(first, eye)
         return self._marks[: len(eye)] == _FAST, ended
 

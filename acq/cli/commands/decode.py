@@ -34,7 +34,7 @@ def command(
                 return
         finally:
             node.join()
-        deaths.add(node.pulse.latest)
+        deaths.add(node.heartbeat.latest)
         print(f"The decoder {node.fate}, and is starting again", file=sys.stderr)
     raise RunError("the decoder keeps dying")
 

@@ -10,7 +10,7 @@ from acq.formats.readers import matlab
 from acq.formats.tables.spikes import MOST_CELLS
 from acq.formats.tables.table import Table
 from acq.formats.tables.workbook import open_table
-from decoder.fitting.traces import SIGNALS, Traces
+from decoder.fitting.averages.traces import SIGNALS, Traces
 
 MOST_ROWS, LARGEST_BYTES = 5_000_000, 512 << 20
 MOST_TRACES = 20_000  # over all cells and conditions

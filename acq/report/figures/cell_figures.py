@@ -11,8 +11,8 @@ from acq.report.figures.drawing import BLUE, GREY, PALE, RED
 from acq.report.findings import Findings
 from acq.report.responses import FittedCell
 from decoder.cells import tuning
-from decoder.fitting import checks
-from decoder.fitting.fit import Scan
+from decoder.fitting.averages import checks
+from decoder.fitting.averages.lag_scan import LagScan
 from decoder.results import Fit
 
 _MOST_NAMED = 12  # conditions in a legend
@@ -120,15 +120,15 @@ def tuning_curves(cell: Findings) -> Figure | None:
     return figure
 
 
-def _scans(cell: FittedCell) -> Iterator[tuple[Scan, dict[str, object]]]:
+def _scans(cell: FittedCell) -> Iterator[tuple[LagScan, dict[str, object]]]:
     """Each local fit that has numbers and then the global one, with a style for its line."""
     averages = [response.average(cell.analysis) for response in cell.pooled]
     colours = colormaps["viridis"](np.linspace(0.1, 0.92, len(averages)))
     for response, average, colour in zip(cell.pooled, averages, colours, strict=True):
         if len(averages) > 1 and cell.local(response).cd is not None:
             label = drawing.plain(response.name) + " " if len(averages) <= _MOST_NAMED else None
-            yield Scan([average]), {"color": colour, "linewidth": 0.7, "label": label}
-    yield Scan(averages, cell.apart), {"color": "black", "linewidth": 1.3, "label": "global"}
+            yield LagScan([average]), {"color": colour, "linewidth": 0.7, "label": label}
+    yield LagScan(averages, cell.apart), {"color": "black", "linewidth": 1.3, "label": "global"}
 
 
 def _estimate(fit: Fit, name: str) -> tuple[float | None, ...]:

@@ -13,7 +13,7 @@ from acq.report.figures import drawing
 from acq.report.figures.drawing import GREY, RED
 from acq.report.responses import FittedCell, Response
 from acq.report.tables.table import Row
-from decoder.fitting.traces import on_grid
+from decoder.fitting.averages.traces import on_grid
 from decoder.results import Fit
 from decoder.signal import filters, regressors
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from acq.report.figures import drawing
 from acq.report.figures.drawing import BLUE, COLOURS, GREY, RED
-from decoder.fitting.excerpt import Excerpt
+from decoder.fitting.single_trials.excerpt import Excerpt
 from decoder.results import CycleAverage
 from decoder.signal.cycles import harmonics
 

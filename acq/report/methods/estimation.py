@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from acq.report.methods.procedure import Procedure
 from acq.report.methods.wording import counted, for_some, from_to, listed, signed
-from decoder.fitting import checks
-from decoder.fitting.resampling import SIGNS
-from decoder.fitting.stretches import MAX_BLOCKS
+from decoder.fitting.averages import checks
+from decoder.fitting.averages.resampling import SIGNS
+from decoder.fitting.trial_blocks import MAX_BLOCKS
 from decoder.settings import Analysis
 from decoder.terms import TERMS
 
@@ -85,8 +85,8 @@ def single_trials(done: Procedure) -> Iterator[str]:
         yield "trials that surveyed directions did not enter the fit"
     if done.has_intervals:
         yield (
-            f"95% confidence intervals came from the disagreement between up to {MAX_BLOCKS} blocks of "
-            f"consecutive {unit}s, allowing for correlation between blocks"
+            f"95% confidence intervals came from the disagreement between up to {MAX_BLOCKS} "
+            f"blocks of consecutive {unit}s, allowing for correlation between blocks"
             + (" and for the uncertainty of the lag" if len(analysis.lags) > 1 else "")
         )
     if done.method.sine:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from acq.report.findings import MOTONEURONS, DataSet
 from acq.report.population import Population, selected, terms_of
 from acq.report.tables.table import ReportTable, Row, Spread, Value
-from decoder.fitting.groups import PREFERRED
+from decoder.fitting.averages.groups import PREFERRED
 from decoder.results import Fit
 
 

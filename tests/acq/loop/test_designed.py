@@ -19,9 +19,10 @@ from acq.loop.designed import NO_ADVICE
 from acq.loop.schedule import Schedule
 from decoder.cells import tuning, waveform_design
 from decoder.condition import Condition
-from decoder.fitting import agreement, groups
-from decoder.fitting.design import Predictor
-from decoder.fitting.step_response import forecast
+from decoder.fitting.averages import groups
+from decoder.fitting.averages.step_response import forecast
+from decoder.fitting.single_trials import agreement
+from decoder.fitting.single_trials.design import Predictor
 from hardware.commands import Play, Ramp, Reward
 from hardware.events import Alarm
 from hardware.limits import course

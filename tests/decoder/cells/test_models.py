@@ -8,8 +8,8 @@ from acq.config.request import AnalysisRequest
 from acq.diagnostics.simulation import analyse
 from decoder.cells.model_selection import THIRD_ORDER, Models
 from decoder.condition import Condition
+from decoder.fitting.averages.lag_scan import Average
 from decoder.fitting.estimator import Estimator
-from decoder.fitting.fit import Average
 from decoder.settings import Analysis
 from decoder.signal.regressors import Window
 from tests.decoder.support import all_fits, flawless, trial_of

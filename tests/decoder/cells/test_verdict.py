@@ -4,7 +4,7 @@ import pytest
 
 from decoder.cells.verdict import Aim, judge
 from decoder.fitting.estimator import CellFits
-from decoder.fitting.rls_fits import RlsFit
+from decoder.fitting.single_trials.rls_fits import RlsFit
 from decoder.results import Coefficient, Fit
 from decoder.settings import Analysis
 

@@ -6,9 +6,9 @@ from scipy import stats
 
 import flocculus
 from acq.config.request import AnalysisRequest
-from decoder.fitting import checks
-from decoder.fitting.binomial import mid_p
-from decoder.fitting.checks import Residuals
+from decoder.fitting.averages import checks
+from decoder.fitting.averages.binomial import mid_p
+from decoder.fitting.averages.checks import Residuals
 from decoder.signal import regressors
 
 TIME = np.arange(-60, 321) / 1000

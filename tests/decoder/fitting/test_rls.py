@@ -5,9 +5,9 @@ import statsmodels.api as sm
 from scipy.ndimage import gaussian_filter1d
 
 from decoder.fitting import lagged
-from decoder.fitting.intervals import intervals
-from decoder.fitting.rls import Rls, Rows
-from decoder.fitting.solution import Solution, at_lag
+from decoder.fitting.single_trials.intervals import intervals
+from decoder.fitting.single_trials.rls import Rls, Rows
+from decoder.fitting.single_trials.solution import Solution, at_lag
 
 ROWS, LAGS, TRUTH = 60, 7, np.array([0.07, 2.8, 60.0])
 

@@ -9,8 +9,8 @@ import scipy  # whose submodules load when first used
 from scipy import special
 
 from decoder.fitting import lagged
-from decoder.fitting.design import Design, Predictor, floor_reach, is_near_floor
-from decoder.fitting.ensemble import Ensemble
+from decoder.fitting.averages.ensemble import Ensemble
+from decoder.fitting.single_trials.design import Design, Predictor, floor_reach, is_near_floor
 from decoder.signal import filters, masks, regressors
 
 _STEP_MS = 5  # between the rows that are looked at; the smoothing leaves little between them

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 Value = TypeVar("Value")
 
 
-class Memo(Generic[Value]):
+class Cache(Generic[Value]):
     def __init__(self) -> None:
         self._older: dict[Hashable, Value] = {}
         self._used: dict[Hashable, Value] = {}

@@ -5,8 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from decoder.fitting import checks, warnings
-from decoder.fitting.fit import Scan
+from decoder.fitting import warnings
+from decoder.fitting.averages import checks
+from decoder.fitting.averages.lag_scan import LagScan
 from decoder.results import Coefficient, Estimator, Fit
 from decoder.settings import Analysis
 
@@ -14,7 +15,7 @@ _BATCH = 64  # cells whose residuals are checked together, within the processor'
 
 
 def fits_of(
-    scan: Scan,
+    scan: LagScan,
     cells: Sequence[str],
     analysis: Analysis,
     axis_deg: float | None,
@@ -91,7 +92,7 @@ def by_cell(names: Sequence[str], flat: Sequence[Coefficient]) -> list[dict[str,
     return [dict(zip(names, own, strict=False)) for own in zip(*of_terms, strict=True)]
 
 
-def _coefficients(scan: Scan, analysis: Analysis) -> list[dict[str, Coefficient]]:
+def _coefficients(scan: LagScan, analysis: Analysis) -> list[dict[str, Coefficient]]:
     flat = [
         Coefficient(value=value, ols_low=low, ols_high=high, t=t, p=p, src=src, vif=vif)
         for value, low, high, t, p, src, vif in zip(
@@ -102,7 +103,7 @@ def _coefficients(scan: Scan, analysis: Analysis) -> list[dict[str, Coefficient]
 
 
 def _of_residuals(
-    scan: Scan, analysis: Analysis, obstacles: Sequence[str | None], thorough: np.ndarray | None
+    scan: LagScan, analysis: Analysis, obstacles: Sequence[str | None], thorough: np.ndarray | None
 ) -> dict[int, checks.Verdicts]:
     wanted = range(len(obstacles)) if thorough is None else thorough.tolist()
     cells = [cell for cell in wanted if not obstacles[cell]]

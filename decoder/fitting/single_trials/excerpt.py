@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder.fitting.design import Design, unit_vectors
+from decoder.fitting.single_trials.design import Design, unit_vectors
 from decoder.results import Fit
 from decoder.settings import Analysis
 from decoder.signal import filters, regressors

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from decoder.fitting.stretches import MAX_BLOCKS, TrialBlocks
+from decoder.fitting.trial_blocks import MAX_BLOCKS, TrialBlocks
 
 
 def filled(trials, keep=1.0):

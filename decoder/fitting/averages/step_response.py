@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from decoder.condition import Condition
-from decoder.fitting.ensemble import Ensemble
+from decoder.fitting.averages.ensemble import Ensemble
 from decoder.signal import waveforms
 
 _STIFFNESS = 1.0  # against a change from one ms to the next, in trials; it bridges masked moments

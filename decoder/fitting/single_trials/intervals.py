@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from decoder.fitting.solution import Solution, at_lag
+from decoder.fitting.single_trials.solution import Solution, at_lag
 
 MIN_BLOCKS = 10  # with fewer, their scatter says little
 

@@ -7,13 +7,13 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from decoder.fitting import groups, resampling
-from decoder.fitting.design import Design, Predictor, near_floor, unit_vectors
-from decoder.fitting.ensemble import Ensemble
-from decoder.fitting.fit import Average, Scan
-from decoder.fitting.memo import Memo
-from decoder.fitting.resampling import Resampled
-from decoder.fitting.scan_fits import blank_fit, fits_of
+from decoder.fitting.averages import groups, resampling
+from decoder.fitting.averages.ensemble import Ensemble
+from decoder.fitting.averages.lag_scan import Average, LagScan
+from decoder.fitting.averages.resampling import Resampled
+from decoder.fitting.averages.scan_fits import blank_fit, fits_of
+from decoder.fitting.cache import Cache
+from decoder.fitting.single_trials.design import Design, Predictor, near_floor, unit_vectors
 from decoder.results import Fit
 from decoder.settings import Analysis
 
@@ -68,8 +68,8 @@ def stand_apart(ensembles: Sequence[Ensemble]) -> bool:
 class EnsembleFits:
     def __init__(self, names: Sequence[str], units: np.ndarray) -> None:
         self._names, self._units = names, units
-        self._averages: Memo[Average] = Memo()
-        self._resampled: Memo[Resampled | None] = Memo()
+        self._averages: Cache[Average] = Cache()
+        self._resampled: Cache[Resampled | None] = Cache()
 
     def all(
         self,
@@ -78,7 +78,7 @@ class EnsembleFits:
         views: Sequence[View],
         thorough: np.ndarray,
         only: str | None,
-    ) -> list[tuple[Sequence[Fit], Scan | None, int]]:
+    ) -> list[tuple[Sequence[Fit], LagScan | None, int]]:
         """Each cell's fits, the scan of its global one, and its place in that.
 
         The `thorough` cells get intervals and residual checks. With `only`, there are no groups and
@@ -89,7 +89,7 @@ class EnsembleFits:
         for cell, (view, unit) in enumerate(zip(views, self._units.tolist(), strict=True)):
             alone = unit in lacking or view.floor or view.analysis.slide is not None
             alike[cell if alone else view.key].append(cell)
-        found: dict[int, tuple[Sequence[Fit], Scan | None, int]] = {}
+        found: dict[int, tuple[Sequence[Fit], LagScan | None, int]] = {}
         shareable = [
             cell for key, cells in alike.items() if isinstance(key, tuple) for cell in cells
         ]
@@ -118,7 +118,7 @@ class EnsembleFits:
         cells: list[int],
         chosen: np.ndarray,
         only: str | None,
-    ) -> tuple[list[list[Fit]], Scan | None]:
+    ) -> tuple[list[list[Fit]], LagScan | None]:
         analysis, units, names = view.analysis, self._units[cells], [self._names[c] for c in cells]
         kinds = groups.kinds_of(pooled, view.axis_deg)
         sets: list[tuple[str | None, list[str], bool]] = [(None, list(kinds), False)]
@@ -138,7 +138,8 @@ class EnsembleFits:
         averages = {name: each for name, each in averages.items() if each.enough}
         sets = [(label, [n for n in used if n in averages], local) for label, used, local in sets]
         scans = [
-            Scan([averages[n] for n in used], view.apart) if used else None for _, used, _ in sets
+            LagScan([averages[n] for n in used], view.apart) if used else None
+            for _, used, _ in sets
         ]
         table = []
         for scan, (label, _, local) in zip(scans, sets, strict=True):

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from decoder.fitting import warnings
-from decoder.fitting.design import Predictor, unit_vectors
-from decoder.fitting.fit import SILENT
-from decoder.fitting.geometry import Geometry
-from decoder.fitting.intervals import MIN_BLOCKS, Intervals, intervals
-from decoder.fitting.rls import Rls
-from decoder.fitting.scan_fits import blank_fit, by_cell, plain
-from decoder.fitting.single_trials import Search, SingleTrials
-from decoder.fitting.solution import Solution, at_lag
+from decoder.fitting.averages.lag_scan import SILENT
+from decoder.fitting.averages.scan_fits import blank_fit, by_cell, plain
+from decoder.fitting.single_trials.accumulator import Search, TrialAccumulator
+from decoder.fitting.single_trials.design import Predictor, unit_vectors
+from decoder.fitting.single_trials.geometry import Geometry
+from decoder.fitting.single_trials.intervals import MIN_BLOCKS, Intervals, intervals
+from decoder.fitting.single_trials.rls import Rls
+from decoder.fitting.single_trials.solution import Solution, at_lag
 from decoder.results import Coefficient, Estimate, Fit, finite
 from decoder.settings import Analysis
 from decoder.terms import TERMS
@@ -52,7 +52,11 @@ class RlsFits:
     """`shown_deg` has each cell's direction among those shown, if any were."""
 
     def __init__(
-        self, source: SingleTrials, names: Sequence[str], shown_deg: np.ndarray | None, sine: bool
+        self,
+        source: TrialAccumulator,
+        names: Sequence[str],
+        shown_deg: np.ndarray | None,
+        sine: bool,
     ) -> None:
         self._source, self._names, self._shown_deg, self._sine = source, names, shown_deg, sine
         self._analysis = source.analysis

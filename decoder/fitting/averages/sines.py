@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from decoder.fitting import lagged
-from decoder.fitting.design import unit_vectors
-from decoder.fitting.ensemble import Ensemble
+from decoder.fitting.averages.ensemble import Ensemble
+from decoder.fitting.single_trials.design import unit_vectors
 from decoder.results import CellCycle, CycleAverage, Estimate, estimate, finite
 from decoder.settings import Analysis
 from decoder.signal import cycles, filters

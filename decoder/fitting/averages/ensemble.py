@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from decoder.fitting.fit import Average
-from decoder.fitting.stretches import TrialBlocks
+from decoder.fitting.averages.lag_scan import Average
+from decoder.fitting.trial_blocks import TrialBlocks
 from decoder.settings import Analysis
 from decoder.signal import filters, masks, regressors
 from decoder.signal.masks import MaskedTrial

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from decoder.fitting import lagged
-from decoder.fitting.stretches import TrialBlocks
+from decoder.fitting.trial_blocks import TrialBlocks
 
 
 @dataclass(frozen=True)

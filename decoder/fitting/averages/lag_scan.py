@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from decoder.fitting import checks, lagged
+from decoder.fitting import lagged
+from decoder.fitting.averages import checks
 from decoder.settings import Analysis
 
 #: An eye whose position has a smaller standard deviation than this over a window is still.
@@ -99,7 +100,7 @@ class Moments:
         return 1 - (self.yy - 2 * (coefficients * xy).sum(axis=1) + fitted) / self.variation
 
 
-class Scan:
+class LagScan:
     """Least squares for every cell at every lag. With `apart`, each has its own baseline."""
 
     def __init__(self, averages: Sequence[Average], apart: bool = False) -> None:

@@ -5,8 +5,8 @@ import pytest
 import statsmodels.api as sm
 
 import flocculus
-from decoder.fitting.fit import Average, Scan
-from decoder.fitting.scan_fits import fits_of
+from decoder.fitting.averages.lag_scan import Average, LagScan
+from decoder.fitting.averages.scan_fits import fits_of
 from decoder.settings import Analysis
 
 
@@ -17,7 +17,7 @@ def test_matches_statsmodels_at_the_best_lag_of_a_plain_search():
         x = rng.normal(size=(rows + 6, 3)).cumsum(axis=0)
         rate = x[5 : 5 + rows] @ [0.1, 2, -5] + 60 + 8 * rng.normal(size=rows)
         averages.append(Average(name, 10, x, rate[:, None], 1.0, np.ones(len(rate), bool)))
-    (fit,) = fits_of(Scan(averages), ["pc"], analysis, 0)
+    (fit,) = fits_of(LagScan(averages), ["pc"], analysis, 0)
 
     def reference(lag):
         x = np.vstack([a.kinematics[lag + 3 :][: len(a.rate)] for a in averages])

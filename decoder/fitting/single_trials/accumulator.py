@@ -3,11 +3,11 @@
 import numpy as np
 
 from decoder.fitting import lagged
-from decoder.fitting.design import Design, Predictor, floor_reach, near_floor
-from decoder.fitting.ensemble import Ensemble
-from decoder.fitting.fit import STILL_DEG
-from decoder.fitting.rls import Rls, Rows
-from decoder.fitting.step_response import Forecast
+from decoder.fitting.averages.ensemble import Ensemble
+from decoder.fitting.averages.lag_scan import STILL_DEG
+from decoder.fitting.averages.step_response import Forecast
+from decoder.fitting.single_trials.design import Design, Predictor, floor_reach, near_floor
+from decoder.fitting.single_trials.rls import Rls, Rows
 from decoder.settings import Analysis
 from decoder.signal import filters, masks, regressors
 from decoder.signal.filters import SMOOTHING
@@ -34,7 +34,7 @@ class Search:
         return self.own[cell]
 
 
-class SingleTrials:
+class TrialAccumulator:
     """`units` gives each cell's column of spike counts."""
 
     def __init__(self, analysis: Analysis, units: np.ndarray, noise: Noise) -> None:

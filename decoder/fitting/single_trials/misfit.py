@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder.fitting.design import Design, Predictor
-from decoder.fitting.ensemble import Ensemble
+from decoder.fitting.averages.ensemble import Ensemble
+from decoder.fitting.single_trials.design import Design, Predictor
 from decoder.signal import filters, masks, regressors
 
 _BIN_MS = 11

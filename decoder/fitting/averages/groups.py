@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 
 from decoder.condition import DESIGNED
-from decoder.fitting import axes
-from decoder.fitting.ensemble import Ensemble
+from decoder.fitting.averages import directions
+from decoder.fitting.averages.ensemble import Ensemble
 from decoder.settings import Analysis
 
 #: Words that stand, in a group, for all the conditions of a kind.
@@ -18,7 +18,7 @@ Kinds = Mapping[str, str | None]  # each condition's kind, by its name
 def kinds_of(ensembles: Iterable[Ensemble], axis_deg: float) -> Kinds:
     kinds: dict[str, str | None] = {}
     for ensemble in ensembles:
-        turn = abs((axes.direction_of(ensemble) - axis_deg + 180) % 360 - 180)
+        turn = abs((directions.direction_of(ensemble) - axis_deg + 180) % 360 - 180)
         kind = PREFERRED if turn < 22.5 else ANTI_PREFERRED if turn > 157.5 else None
         condition = ensemble.condition
         kinds[condition.name] = (

@@ -18,10 +18,10 @@ from scipy import special
 from scipy.linalg import hadamard
 
 from decoder.fitting import lagged
-from decoder.fitting.ensemble import Ensemble
-from decoder.fitting.fit import Average, Moments
-from decoder.fitting.intervals import MIN_BLOCKS
-from decoder.fitting.stretches import MAX_BLOCKS
+from decoder.fitting.averages.ensemble import Ensemble
+from decoder.fitting.averages.lag_scan import Average, Moments
+from decoder.fitting.single_trials.intervals import MIN_BLOCKS
+from decoder.fitting.trial_blocks import MAX_BLOCKS
 from decoder.results import Fit, finite
 from decoder.settings import Analysis
 from decoder.signal import filters, regressors

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from decoder.fitting import groups
-from decoder.fitting.fit import Average, Scan
-from decoder.fitting.scan_fits import fits_of
+from decoder.fitting.averages import groups
+from decoder.fitting.averages.lag_scan import Average, LagScan
+from decoder.fitting.averages.scan_fits import fits_of
 from decoder.results import Fit
 from decoder.settings import Analysis, FitError
 from decoder.signal import filters, regressors
@@ -42,16 +42,16 @@ def fit_traces(conditions: Sequence[Traces], analysis: Analysis, cell: str) -> l
     if not conditions:
         raise FitError("there are no traces to fit")
     averages = averages_of(conditions, analysis)
-    (whole,) = fits_of(Scan(averages), [cell], analysis, None)
+    (whole,) = fits_of(LagScan(averages), [cell], analysis, None)
     kinds = dict.fromkeys(average.condition for average in averages)
     whole.warnings += groups.warnings(kinds, analysis)
     fits = [whole]
     for name, members in groups.to_fit(kinds, analysis).items():
-        scan = Scan([average for average in averages if average.condition in members])
+        scan = LagScan([average for average in averages if average.condition in members])
         fits += fits_of(scan, [cell], analysis, None)
         fits[-1].condition = name
     for average in averages:
-        fits += fits_of(Scan([average]), [cell], analysis, None)
+        fits += fits_of(LagScan([average]), [cell], analysis, None)
         fits[-1].scope, fits[-1].condition = "local", average.condition
     return fits
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from decoder.fitting.design import unit_vectors
-from decoder.fitting.ensemble import Ensemble
-from decoder.fitting.geometry import rounded_direction
+from decoder.fitting.averages.ensemble import Ensemble
+from decoder.fitting.single_trials.design import unit_vectors
+from decoder.fitting.single_trials.geometry import rounded_direction
 
 
 def direction_of(ensemble: Ensemble) -> float:

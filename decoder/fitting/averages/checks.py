@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from decoder.fitting.binomial import mid_p
+from decoder.fitting.averages.binomial import mid_p
 from decoder.settings import LOOSE, STRICT, Analysis, Check
 from decoder.signal import filters
 

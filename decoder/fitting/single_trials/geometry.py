@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from decoder.fitting import lagged
-from decoder.fitting.design import Design, unit_vectors
-from decoder.fitting.solution import Solution, at_lag
-from decoder.fitting.stretches import TrialBlocks
+from decoder.fitting.single_trials.design import Design, unit_vectors
+from decoder.fitting.single_trials.solution import Solution, at_lag
+from decoder.fitting.trial_blocks import TrialBlocks
 from decoder.terms import TERMS
 
 _PLANAR_SHARE = 0.05  # of the variance along the main line of movement, that there is across it

@@ -1,0 +1,1 @@
+"""Ensemble averages, and the papers' least-squares fit to them."""
