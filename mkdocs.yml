@@ -42,6 +42,7 @@ nav:
       - reference/commands.md
       - Config keys: reference/config.md
       - Python API: reference/api.md
+      - reference/messages.md
       - reference/analyses.md
       - reference/report.md
       - reference/tables.md

@@ -3,8 +3,9 @@
 import math
 from typing import Literal
 
-from msgspec import Struct, field
+from msgspec import Struct, field, structs
 
+from decoder.notices import Notice, Severity
 from decoder.settings import Cuts
 
 Estimator = Literal["ensemble", "rls"]
@@ -107,6 +108,8 @@ class Fit(Struct, kw_only=True):
         Whether an ensemble fit passes each of the papers' checks and selections.
     warnings : list of str
         Why a number is missing, or means less than it seems to. The gravest is first.
+    notices : list of Notice
+        The same warnings with their codes, and any notes.
 
     Examples
     --------
@@ -139,6 +142,7 @@ class Fit(Struct, kw_only=True):
     undetermined: list[str] = field(default_factory=list)
     checks: dict[str, bool | None] | None = None
     warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
 
 class Tally(Struct, kw_only=True):
@@ -184,6 +188,8 @@ class Progress(Struct, kw_only=True):
         converged, and None if more would not help or it is too early to tell.
     warnings : list of str
         What has gone wrong with this cell. The gravest is first.
+    notices : list of Notice
+        The same warnings with their codes.
     """
 
     cell: str
@@ -193,6 +199,7 @@ class Progress(Struct, kw_only=True):
     goal: float
     trials_remaining: int | None = None
     warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
 
 class Fault(Struct, kw_only=True):
@@ -320,6 +327,9 @@ class Result(Struct, kw_only=True):
         The spans that were left out, and why.
     warnings : list of str
         About the recording as a whole.
+    notices : list of Notice
+        Every warning and note with its code: those about the recording, the `choices`, and those
+        about each cell and its global fits.
 
     Examples
     --------
@@ -339,6 +349,7 @@ class Result(Struct, kw_only=True):
     choices: list[str] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
 
 class Outcome(Struct, kw_only=True):
@@ -401,6 +412,19 @@ def described(fault: Fault) -> str:
     until = "on" if fault.stop_s is None else f"to {fault.stop_s:.0f} s"
     left_out = "" if fault.kind == "marker" else ", left out"
     return f"from {fault.start_s:.0f} s {until}{left_out}: {fault.text}"
+
+
+def fault_notice(fault: Fault) -> Notice:
+    severity: Severity = "note" if fault.kind == "user" else "alarm"
+    return Notice(f"fault-{fault.kind}", severity, described(fault), fault.cell)
+
+
+def notices_of_cells(result: Result) -> list[Notice]:
+    """Those of each cell's verdict and of its global fits, each once and with the cell's name."""
+    holders: list[Progress | Fit] = [*result.progress]
+    holders += [fit for fit in result.fits if fit.condition is None]
+    named = (structs.replace(each, cell=own.cell) for own in holders for each in own.notices)
+    return list(dict.fromkeys(named))
 
 
 def finite(value: float) -> float | None:

@@ -5,6 +5,7 @@ that ends in `_us` counts microseconds from that same sample 0.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal
 
 import numpy as np
 from msgspec import Struct
@@ -119,10 +120,16 @@ class Sync(Event, frozen=True):
 
 
 class Alarm(Event, frozen=True):
-    """Something that the experimenter must hear of at once."""
+    """Something that the experimenter must hear of at once.
+
+    The `code` names the kind of alarm, and stays the same when the wording of `text` changes. It is
+    empty in older recordings. A `severity` of "note" tells of something that has been put right.
+    """
 
     sample: int
     text: str
+    code: str = ""
+    severity: Literal["note", "warning", "alarm"] = "alarm"
 
 
 def joined(events: Iterable[Event], most: int = 500) -> Iterator[Event]:

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from msgspec import structs
+
 from acq.analysis.session import decode
 from acq.config.request import AnalysisRequest
 from acq.errors import InputError
@@ -12,7 +14,8 @@ from acq.formats.readers.averaged import read_averaged
 from acq.recording.reader import Recording, is_recording
 from acq.recording.verify import alarm_line
 from decoder.fitting.averages.traces import fit_traces
-from decoder.results import Result, Tally, tally_line
+from decoder.notices import Notice, add_notices, warning
+from decoder.results import Result, Tally, notices_of_cells, tally_line
 from decoder.settings import FitError
 
 
@@ -29,17 +32,23 @@ def fit_file(
                 raise InputError(f"{path}: --map and --unit are for tables, not for a recording")
             recording = Recording(path, *joined)
             result = decode(recording, request).result()
-            result.warnings[:0] = recording.warnings()
+            add_notices(result, recording_notices(recording), first=True)
         else:
             if request.exclude:
                 raise InputError(f"{path}: --exclude is for recordings, and these are averages")
             analysis, cells = request.resolve(), read_averaged(path, mapping)
             fits = [fit for cell in cells for fit in fit_traces(cells[cell], analysis, cell)]
             result = Result(trials=Tally(presented=None, accepted=None), fits=fits)
+            result.notices = notices_of_cells(result)
     except FitError as error:
         raise InputError(f"{path}: {error}") from None
     require_a_fit(path, result)
     return result
+
+
+def recording_notices(recording: Recording) -> list[Notice]:
+    """What is wrong with the file. They are known once it has been read."""
+    return [warning("recording-damaged", text) for text in recording.warnings()]
 
 
 def alarms_in(path: Path) -> list[str]:
@@ -101,7 +110,13 @@ def combine(paths: Sequence[Path], results: Sequence[Result]) -> Result:
         whole.readouts |= {label: result.readout} if result.readout else {}
         whole.readout = whole.readout or result.readout
         whole.choices += [f"for {path}, {note}" for note in result.choices]
-        whole.warnings += [f"{path}: {warning}" for warning in result.warnings]
+        whole.warnings += [f"{path}: {text}" for text in result.warnings]
+        whole.notices += [
+            structs.replace(each, cell=cell_label(path, label, each.cell))
+            if each.cell
+            else structs.replace(each, text=f"{path}: {each.text}")
+            for each in result.notices
+        ]
     return whole
 
 

@@ -26,7 +26,8 @@ from decoder.cells import steering, waveform_design
 from decoder.cells.fault_detector import Span
 from decoder.cells.findings import SiteFindings, findings
 from decoder.cells.recording_site import RecordingSite, Units
-from decoder.results import Estimates, Fault, Outcome, Result, Tally
+from decoder.notices import Notice, add_notices, note, warning
+from decoder.results import Estimates, Fault, Outcome, Result, Tally, fault_notice, notices_of_cells
 from decoder.signal import filters
 from decoder.signal.epochs import Epoch
 from hardware.events import Alarm, Event, Gap, joined
@@ -116,8 +117,9 @@ class Session:
             result = self._result([self.sites[-1]], name)
         except Exception as error:  # the next trial may well mend it, so the run goes on
             _log.exception("no estimates after the trial at %.3f s", trial.time)
-            warning = f"the estimates could not be made: {error!r}"
-            result = Result(trials=self._tally(), fits=[], warnings=[warning])
+            result = Result(trials=self._tally(), fits=[])
+            text = f"the estimates could not be made: {error!r}"
+            add_notices(result, [warning("internal-error", text)])
         return Estimates(**structs.asdict(result), trial=trial, number=self.reported)
 
     def advice(self) -> Advice:
@@ -157,6 +159,7 @@ class Session:
             Alarm(
                 self.layout.samples(fault.start_s),
                 f"{fault.cell}: " * bool(fault.cell) + fault.text,
+                fault_notice(fault).code,
             )
             for site in self.sites
             for fault in site.fault_detector.faults
@@ -187,16 +190,19 @@ class Session:
     def _result(self, sites: list[RecordingSite], only: str | None) -> Result:
         result, goal = Result(trials=self._tally(), fits=[], faults=self.faults()), self._goal
         self.latest = {}
+        choices: list[Notice] = []
         for site in sites:
             self.latest[site] = found = findings(site, goal.precision, goal.min_trials, only)
             result.fits += [fit for cell in found.cells for fit in cell.fits]
             result.progress += [each.progress for each in found.judgements]
             result.cycles += found.cycles
             result.readout = site.readout.score if site.readout else None
-            result.choices += [note for note in site.plan.notes if note not in result.choices]
-            result.warnings += found.warnings
-        result.choices += self._assumptions()
-        result.warnings += self._warnings()
+            choices += site.plan.notes
+            add_notices(result, found.notices)
+        choices = [*dict.fromkeys(choices), *self._assumptions()]
+        result.choices = [each.text for each in choices]
+        add_notices(result, self._warnings() + choices)
+        result.notices += notices_of_cells(result)
         return result
 
     def _learn(self, epoch: Epoch) -> Epoch:
@@ -289,33 +295,40 @@ class Session:
             tally.accepted = tally.presented - rejected.total()
         return tally
 
-    def _assumptions(self) -> list[str]:
-        analog, notes = self.analysis.analog_filter, []
+    def _assumptions(self) -> list[Notice]:
+        analog, texts = self.analysis.analog_filter, {}
         matched = self.analysis.match_analog_filter and analog.kind != "none"
         if self.layout.analog_filter is None and matched:
-            notes.append(
+            texts["filter-assumed"] = (
                 f"the eye is assumed to have passed through a {analog.poles}-pole "
                 f"{analog.kind.capitalize()} filter at {analog.cutoff_hz:g} Hz; if it did not, "
                 f"every lag is {filters.delay_ms(analog):.1f} ms too short: import with "
                 "--analog-filter none"
             )
         if delay_ms := self.layout.eye_delay_ms:
-            notes.append(f"the tracker's delay of {delay_ms:g} ms is taken out of the lag")
+            texts["tracker-delay"] = (
+                f"the tracker's delay of {delay_ms:g} ms is taken out of the lag"
+            )
         if marks := self._epoching.unused_marks:
-            notes.append(f"{marks} trial marks are not used; --preset pursuit would fit by them")
+            texts["marks-unused"] = (
+                f"{marks} trial marks are not used; --preset pursuit would fit by them"
+            )
         if self._epoching.mostly_unused:
-            notes.append("most of the recording is no sine; --preset continuous would fit it all")
-        return notes
+            texts["time-unused"] = (
+                "most of the recording is no sine; --preset continuous would fit it all"
+            )
+        return [note(code, text) for code, text in texts.items()]
 
-    def _warnings(self) -> list[str]:
+    def _warnings(self) -> list[Notice]:
         known = self.layout.analog_filter
         if self.analysis.match_analog_filter or known is None or known.kind == "none":
             return []
         delay = filters.delay_ms(self.analysis.analog_filter)
-        return [
+        text = (
             f"the eye passed through the rig's analog filter and the firing through none, so "
             f"every lag is {delay:.1f} ms too long"
-        ]
+        )
+        return [warning("filter-unmatched", text)]
 
 
 def decode(recording: Recording, request: AnalysisRequest) -> Session:

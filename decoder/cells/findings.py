@@ -7,7 +7,8 @@ from msgspec import structs
 from decoder.cells.recording_site import RecordingSite
 from decoder.cells.verdict import Aim, Judgement, judge
 from decoder.fitting.estimator import CellFits
-from decoder.results import CycleAverage, Fault, described
+from decoder.notices import Notice, warning
+from decoder.results import CycleAverage, Fault, described, fault_notice
 from decoder.signal.head import LATE_HEAD
 
 
@@ -17,7 +18,7 @@ class SiteFindings:
     judgements: list[Judgement]
     cycles: list[CycleAverage]
     faults: list[Fault]
-    warnings: list[str]  # about all its cells
+    notices: list[Notice]  # about all its cells
 
 
 def findings(
@@ -42,4 +43,10 @@ def findings(
         judgements.append(judge(cell, aim, lasting, doubts))
         judgements[-1].progress.warnings[:0] = [*map(described, own), *signs.values()]
     cycles = estimator.cycle_averages(cells, only)
-    return SiteFindings(cells, judgements, cycles, faults, [*doubts, *map(described, shared)])
+    return SiteFindings(
+        cells,
+        judgements,
+        cycles,
+        faults,
+        [*(warning("velocity-scale", text) for text in doubts), *map(fault_notice, shared)],
+    )

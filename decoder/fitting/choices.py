@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from decoder.fitting import lagged
+from decoder.notices import Notice, note
 from decoder.settings import WIDEST_KERNEL_MS, Analysis
 from decoder.signal import cycles, filters, masks, noise, regressors
 from decoder.signal.epochs import Epoch
@@ -30,7 +31,7 @@ class Plan:
     analysis: Analysis
     sine: bool = False
     noise: Noise = field(default_factory=Noise, compare=False)
-    notes: tuple[str, ...] = field(default=(), compare=False)
+    notes: tuple[Notice, ...] = field(default=(), compare=False)
 
 
 def choose(asked: Analysis, cuts: Sequence[Epoch], rate_hz: float) -> Plan:
@@ -71,7 +72,7 @@ def choose(asked: Analysis, cuts: Sequence[Epoch], rate_hz: float) -> Plan:
             update={"kernel_ms": _kernel_ms(analysis, cuts, measured_noise)}
         )
     notes = *_notes(asked, analysis, sine, fixating, measured_noise), *head.notes(asked)
-    return Plan(analysis, sine, measured_noise, notes)
+    return Plan(analysis, sine, measured_noise, tuple(note("choice", text) for text in notes))
 
 
 def _repeat(cuts: Sequence[Epoch], velocities: Sequence[tuple[np.ndarray, np.ndarray]]) -> bool:

@@ -11,7 +11,7 @@ import msgspec
 import flocculus
 import flocculus.drivers
 import flocculus.tasks
-from decoder import results
+from decoder import notices, results
 from docs.generate.markup import table
 
 _PARTS = (
@@ -19,6 +19,7 @@ _PARTS = (
     results.Tally,
     results.Progress,
     results.Fault,
+    notices.Notice,
     results.CycleAverage,
     results.CellCycle,
     results.ReadoutScore,

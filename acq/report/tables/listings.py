@@ -122,4 +122,13 @@ def _fit(cell: Findings, data_set: DataSet) -> Row:
     return row | {"forward_selection": data_set.forward, "warnings": "; ".join(fit.warnings)}
 
 
-_NESTED = "cell", "coefficients", "checks", "warnings", "lags_ms", "static_position", "undetermined"
+_NESTED = (
+    "cell",
+    "coefficients",
+    "checks",
+    "warnings",
+    "notices",
+    "lags_ms",
+    "static_position",
+    "undetermined",
+)

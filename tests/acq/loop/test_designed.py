@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from tests.acq.loop.test_machine import issued, trials
 
 from acq.analysis.session import Session
 from acq.bus.messages import Advice
@@ -27,6 +26,7 @@ from hardware.commands import Play, Ramp, Reward
 from hardware.events import Alarm
 from hardware.limits import course
 from tests.acq.loop.test_safety import StillDevice
+from tests.acq.loop.test_state_machine import issued, trials
 from tests.support import global_fit
 
 PULSE = "160@270 on 0-120 ms"
