@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from operator import itemgetter
+from typing import Literal
 
 import numpy as np
 
@@ -62,7 +63,7 @@ class Timeline:
         first = self._place(index, len(rows))
         if self._down:
             self._down = False
-            self.alarm("samples are arriving again")
+            self.alarm("samples are arriving again", "device-back", "note")
         start, counts = self._decimator.push(first, rows)
         for at, what, level in marks:
             time_us = round((at - index + first) * 1e6 / self._native_hz)
@@ -106,11 +107,16 @@ class Timeline:
         self.blame(cause)
         if not self._down:
             self._down = True
-            self.alarm(f"{cause}; {remedy}")
+            self.alarm(f"{cause}; {remedy}", "device-down")
 
-    def alarm(self, text: str) -> None:
+    def alarm(
+        self,
+        text: str,
+        code: str = "device",
+        severity: Literal["note", "warning", "alarm"] = "alarm",
+    ) -> None:
         self._alarmed = self._clock()
-        self._out.append(Alarm(self._stop, f"{self._name}: {text}"))
+        self._out.append(Alarm(self._stop, f"{self._name}: {text}", code, severity))
 
     def drain(self) -> list[Event]:
         out, self._out = self._out, []
@@ -152,7 +158,8 @@ class Timeline:
         cause = self._cause or "samples were lost on the way"
         self._out.append(Gap(first, stop - first, f"{self._name}: {cause}"))
         if self._clock() - self._alarmed >= _ALARM_EVERY_S:
-            self.alarm(f"a gap of {self._time_us(stop - first) / 1000:.0f} ms: {cause}")
+            length_ms = self._time_us(stop - first) / 1000
+            self.alarm(f"a gap of {length_ms:.0f} ms: {cause}", "device-gap")
         if not self._spoiled:
             self._complete_us = max(self._complete_us, self._time_us(stop) - self._trail_us)
 

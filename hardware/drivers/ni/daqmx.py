@@ -6,7 +6,7 @@ from hardware.device import DeviceError
 
 try:
     import nidaqmx
-    from nidaqmx import constants, stream_readers
+    from nidaqmx import constants, stream_readers, system
     from nidaqmx.errors import DaqError, DaqNotFoundError, DaqNotSupportedError, Error
     from nidaqmx.system.watchdog import WatchdogTask
     from nidaqmx.types import DOExpirationState
@@ -25,7 +25,7 @@ __all__ = [
 ]
 
 #: The errors by which an output task says that it has stopped for want of samples.
-RAN_DRY = -200290, -200621, -200018, -200016
+RAN_DRY = -200290, -200291, -200621, -200166, -200018, -200016
 
 
 class Daqmx(NamedTuple):
@@ -35,6 +35,7 @@ class Daqmx(NamedTuple):
     AnalogMultiChannelReader: Any
     CounterReader: Any
     WatchdogTask: Any
+    Device: Any
 
 
 DAQMX = Daqmx(
@@ -42,6 +43,7 @@ DAQMX = Daqmx(
     stream_readers.AnalogMultiChannelReader,
     stream_readers.CounterReader,
     WatchdogTask,
+    system.Device,
 )
 
 _OVERFLOW = "its buffer overflowed", "close other programs, and give the board its own USB port"

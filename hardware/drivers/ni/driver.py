@@ -11,6 +11,7 @@ from typing import Any
 from hardware.commands import Blank, Command, Play
 from hardware.device import DeviceError, Driver, Finding
 from hardware.drivers.ni.axes import Axes
+from hardware.drivers.ni.board import wiring_fault
 from hardware.drivers.ni.daqmx import DAQMX, RAN_DRY, DaqError, Daqmx, Error, explain
 from hardware.drivers.ni.inputs import NATIVE_HZ, NiInputs
 from hardware.drivers.ni.lines import OutputLines
@@ -77,10 +78,12 @@ class Ni(Driver):
             self._identity = self._build().identity()
         except Error as error:
             self._drop_movers()
+            _attempt(self._lines.switching_off())
             self._drop()
             raise DeviceError(f"{self._name}: {'; '.join(explain(error))}") from None
         if refusal := self._lines.unguarded:
-            self._timeline.alarm(f"its watchdog cannot be set: {explain(refusal)[0]}; {_UNGUARDED}")
+            text = f"its watchdog cannot be set: {explain(refusal)[0]}; {_UNGUARDED}"
+            self._timeline.alarm(text, "no-watchdog")
         return self._options.layout(self._timeline.rate_hz, 1.0, self._range)
 
     def read(self, until: int | None = None) -> list[Event]:
@@ -113,24 +116,32 @@ class Ni(Driver):
         return [identity, Finding("analog outputs", moved)] if moved else [identity]
 
     def close(self) -> None:
-        self._drop()
+        _attempt(self._lines.switching_off())
         if self._movers:
             _attempt([partial(self._movers.finish, self._pause)])
+        self._drop()
         self._drop_movers()
         self._reconnect = math.inf
 
     def _build(self) -> NiInputs:
+        self._write_way_home()
+        if fault := wiring_fault(self._options, self._daqmx.Device(self._options.name)):
+            raise DeviceError(f"{self._name}: {fault}")
         new_task = partial(self._new_task, self._tasks)
         self._lines.open(new_task)
         if self._axes.movers and self._movers is None:
             movers_task = partial(self._new_task, self._movers_tasks)
             self._movers = Movers(self._axes, self._limits.head, movers_task, self._clock)
             if (off_deg := self._movers.astray_deg) > _ASTRAY_DEG:
-                self._timeline.alarm(f"the turntable was left {off_deg:.1f} deg off the centre")
-        self._inputs = NiInputs(self._options, self._daqmx, new_task, self._timeline)
+                text = f"the turntable was left {off_deg:.1f} deg off the centre"
+                self._timeline.alarm(text, "turntable-off-centre", "warning")
+        self._inputs = NiInputs(
+            self._options, self._daqmx, new_task, self._timeline, self._write_way_home
+        )
         return self._inputs
 
     def _new_task(self, tasks: list[Any]) -> Any:
+        self._write_way_home()
         tasks.append(self._daqmx.Task())
         return tasks[-1]
 
@@ -167,8 +178,9 @@ class Ni(Driver):
     def _fail(self, error: Exception) -> None:
         cause, remedy = explain(error)
         was_running = self._inputs is not None and self._inputs.started
-        self._drop()
+        _attempt(self._lines.switching_off())
         self._keep_braking()
+        self._drop()
         self._timeline.restart(cause)
         self._timeline.down(cause, f"{remedy}, and recording will resume by itself")
         self._reconnect = self._clock() + (0 if was_running else _RECONNECT_S)
@@ -181,9 +193,17 @@ class Ni(Driver):
                 return
         self._drop_movers()
 
+    def _write_way_home(self) -> None:
+        """Building or closing a task blocks this thread, and the turntable must not run dry."""
+        if self._movers:
+            with contextlib.suppress(Error):  # the next `feed` meets it too
+                self._movers.write_way_home()
+
     def _drop(self) -> None:
-        """Make safe whichever lines can still be reached, and let go of them and the inputs."""
-        _attempt([*self._lines.closing_steps(), *(task.close for task in reversed(self._tasks))])
+        """Let go of the lines, which have been switched off, and of the inputs."""
+        for close in self._lines.close_watchdog, *(task.close for task in reversed(self._tasks)):
+            self._write_way_home()
+            _attempt([close])
         self._switches.reset()
         self._tasks, self._lines = [], OutputLines(self._options, self._daqmx, self._clock)
         self._inputs = None

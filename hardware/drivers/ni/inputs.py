@@ -18,9 +18,17 @@ _MOST_EDGES = 4  # in one period; more is a fault, not a cell
 
 
 class NiInputs:
+    """`before_slow_call` is called before each call that programs the board."""
+
     def __init__(
-        self, options: NiOptions, daqmx: Daqmx, new_task: Callable[[], Any], timeline: Timeline
+        self,
+        options: NiOptions,
+        daqmx: Daqmx,
+        new_task: Callable[[], Any],
+        timeline: Timeline,
+        before_slow_call: Callable[[], None],
     ) -> None:
+        self._before_slow_call = before_slow_call
         self._timeline, self._width = timeline, len(options.channels)
         board, volts = options.name, options.range_volts
         timing = {"sample_mode": constants.AcquisitionType.CONTINUOUS, "samps_per_chan": _BUFFER}
@@ -42,6 +50,7 @@ class NiInputs:
             self._counters.append(task)
         self._tasks = [*self._counters, self._analog]  # the clock starts last
         for task in self._tasks:
+            before_slow_call()
             task.control(constants.TaskMode.TASK_COMMIT)  # a busy board or a bad route shows now
         self._voltages = daqmx.AnalogMultiChannelReader(self._analog.in_stream)
         self._readers = [daqmx.CounterReader(task.in_stream) for task in self._counters]
@@ -58,6 +67,7 @@ class NiInputs:
 
     def start(self) -> None:
         for task in self._tasks:
+            self._before_slow_call()
             task.start()
         self.started = True
         self._timeline.expect()

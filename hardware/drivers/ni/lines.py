@@ -51,7 +51,10 @@ class OutputLines:
             self._tasks[name].write(name in high)
         self._high = high
 
-    def closing_steps(self) -> list[Callable[[], object]]:
-        """Each is worth trying though another has failed. The watchdog goes last."""
-        steps: list[Callable[[], object]] = [partial(t.write, False) for t in self._tasks.values()]
-        return steps + ([self._watchdog.close] if self._watchdog else [])
+    def switching_off(self) -> list[Callable[[], object]]:
+        """A step for each line, since each is worth trying though another has failed."""
+        return [partial(task.write, False) for task in self._tasks.values()]
+
+    def close_watchdog(self) -> None:
+        if self._watchdog:
+            self._watchdog.close()

@@ -123,6 +123,11 @@ class Movers:
             self._fill()
         return self._stream.running or self._written_s + _ROUNDING_S >= self._ends_s
 
+    def write_way_home(self) -> None:
+        """Call this before slow work. The way home never changes, so it can be written early."""
+        if self._centring and self._stream.running and self.turning:
+            self._fill(whole_buffer=True)
+
     def finish(self, pause: Callable[[float], None]) -> None:
         """Centre everything and wait for it: an output keeps its last voltage."""
         if self.feed() or not self.turning:  # or it is not known where the head has stopped
@@ -173,12 +178,13 @@ class Movers:
         if self._ends_s > from_s:
             self._fill()
 
-    def _fill(self) -> None:
+    def _fill(self, whole_buffer: bool = False) -> None:
         """Nothing is written beyond the head's last turn, so the next can follow it at once."""
         turns = self._head.ends_s > self._now_s() + _ROUNDING_S
         if turns and not self._stream.running:
             self._stream.release()  # NI does not say that a mere stop forgets unplayed samples
-        self._stream.fill(math.ceil(round(self._ends_s * RATE_HZ, 6)) + 1 if turns else None)
+        stop = math.ceil(round(self._ends_s * RATE_HZ, 6)) + 1 if turns else None
+        self._stream.fill(stop, whole_buffer)
 
     def _volts(self, first: int, stop: int) -> np.ndarray:
         time_s = np.arange(first, stop) / RATE_HZ

@@ -1,6 +1,5 @@
 """The `[device]` table for `driver = "ni"`."""
 
-import re
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -113,11 +112,6 @@ class NiOptions(Wiring):
     def _fits_the_board(self) -> Self:
         once("the input", [*(signal.input for signal in self.channels), *self.counted()])
         once("the output", [*(m.output for m in self.analog()), *self.switched().values()])
-        counted = {int(terminal.removeprefix("PFI")) for terminal in self.counted()}
-        for line in self.switched().values():
-            port, number = map(int, re.findall(r"\d+", line))
-            if port and (pfi := 8 * (port - 1) + number) in counted:
-                raise ValueError(f"{line} and PFI{pfi} are one pin; move the output to port0")
         once("the axis", (f"{mirror.axis} of the {mirror.moves}" for mirror in self.mirrors))
         if any(mirror.moves == "spot" for mirror in self.mirrors) and not self.outputs.spot:
             raise ValueError("a mirror that moves the spot needs outputs.spot, to light it")

@@ -21,15 +21,16 @@ class Starter:
         """Gives the time until the motion begins."""
         match command:
             case Shift() if self._axes.movers - {"head"} and not self._shifts_are_due:
-                self._alarm_once(
-                    "the mirrors obey a shift only in a play with a stabilised segment"
-                )
+                text = "the mirrors obey a shift only in a play with a stabilised segment"
+                self._alarm_once(text, "shift-ignored")
             case Shift(h_deg, v_deg):
                 if not movers.shift(complex(h_deg, v_deg)):
                     self._timeline.spoil("a stabilised stimulus was cut short by limit_deg")
             case Target(h_deg, v_deg) if "spot" in self._axes.movers:
                 if fault := self._axes.fault("spot", np.array([complex(h_deg, v_deg)])):
-                    self._alarm_once(f"the target at ({h_deg:g}, {v_deg:g}) deg {fault}")
+                    self._alarm_once(
+                        f"the target at ({h_deg:g}, {v_deg:g}) deg {fault}", "out-of-reach"
+                    )
                 return movers.place_spot(complex(h_deg, v_deg))
             case Ramp() | Play():
                 play = as_play(command)
@@ -48,16 +49,16 @@ class Starter:
         if (late_s := max(spent_s, wait_s)) > LATEST_START_S:
             self._timeline.spoil(f"{name} started {1000 * late_s:.0f} ms late")
         for fault in movers.faults():
-            self._alarm_once(f"{name} {fault}")
+            self._alarm_once(f"{name} {fault}", "out-of-reach")
         # The blank is timed by the samples. Holding them back, by as much as the start was late,
         # lets a stimulus be seen for as long as its label says. A steered one makes the time up.
         inputs.held_s = 0.0 if movers.steering else min(late_s, LATEST_START_S)
         return -spent_s if movers.steering else max(0.0, wait_s - spent_s)
 
-    def _alarm_once(self, text: str) -> None:
+    def _alarm_once(self, text: str, code: str) -> None:
         if text not in self._alarms:
             self._alarms.add(text)
-            self._timeline.alarm(text)
+            self._timeline.alarm(text, code)
 
 
 def _describe(command: Ramp | Play) -> str:

@@ -14,6 +14,7 @@ RATE_HZ = 5000.0
 REFILL_S = 0.4
 
 _AHEAD = 2500  # samples. What has been written cannot be taken back without a stop
+_BUFFER = 4 * _AHEAD
 
 
 class OutputStream:
@@ -27,10 +28,10 @@ class OutputStream:
         for pin in pins:
             task.ao_channels.add_ao_voltage_chan(pin)
         task.timing.cfg_samp_clk_timing(
-            RATE_HZ, sample_mode=constants.AcquisitionType.CONTINUOUS, samps_per_chan=4 * _AHEAD
+            RATE_HZ, sample_mode=constants.AcquisitionType.CONTINUOUS, samps_per_chan=_BUFFER
         )
         task.out_stream.regen_mode = constants.RegenerationMode.DONT_ALLOW_REGENERATION
-        task.out_stream.output_buf_size = 4 * _AHEAD  # or it would be that of the first write
+        task.out_stream.output_buf_size = _BUFFER  # or it would be that of the first write
         self._committed = self.running = False
         self._first = self.written = 0
 
@@ -43,9 +44,9 @@ class OutputStream:
                 self._ran_dry(error)
         return self.written
 
-    def fill(self, stop: int | None = None) -> None:
+    def fill(self, stop: int | None = None, whole_buffer: bool = False) -> None:
         """Write ahead, but not beyond `stop`, and start if need be."""
-        due = self.generated() + _AHEAD
+        due = self.generated() + (_BUFFER if whole_buffer else _AHEAD)
         if (stop := due if stop is None else min(stop, due)) <= self.written:
             return
         volts = self._volts(self.written, stop)

@@ -95,8 +95,8 @@ class StreamMerger:
                     self._map.pulse(1, time_us)
             case Edge(time_us):
                 self._waiting.append((time_us, event))
-            case Alarm(text=text):
-                self._out.append(Alarm(self._stop, text))
+            case Alarm(_, text, code, severity):
+                self._out.append(Alarm(self._stop, text, code, severity))
 
     def _restart(self, device: int, since_us: int) -> None:
         self._place()

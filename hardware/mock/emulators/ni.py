@@ -11,20 +11,28 @@ from hardware.drivers.ni.driver import Ni
 from hardware.drivers.ni.options import NiOptions
 from hardware.mock.emulators.bench import Bench, Crystal, Emulator, Stretch
 from hardware.mock.emulators.ni_converters import Converters
+from hardware.mock.emulators.ni_models import USB_6363
 from hardware.mock.emulators.ni_optics import Optics
-from hardware.mock.emulators.ni_tasks import AnalogMultiChannelReader, CounterReader, Task
+from hardware.mock.emulators.ni_tasks import AnalogMultiChannelReader, CounterReader, Device, Task
 from hardware.mock.emulators.ni_watchdog import WatchdogTask, WatchdogTimer
 
 
 class NiEmulator(Emulator):
     #: What it takes to program the board for a task, and then to start it. Both are assumed.
     commit_s, start_s = 0.016, 0.0
+    #: Which error says that the outputs ran out of samples. It differs from board to board.
+    underflow_code = -200290
+    model = USB_6363
 
     def __init__(self, options: NiOptions, bench: Bench, crystal: Crystal, drives: bool) -> None:
         self._options, self._bench, self.crystal = options, bench, crystal
         self.address = {}
         self.daqmx = Daqmx(
-            self._new_task, AnalogMultiChannelReader, CounterReader, self._new_watchdog
+            self._new_task,
+            AnalogMultiChannelReader,
+            CounterReader,
+            self._new_watchdog,
+            self._device,
         )
         self.watchdog = WatchdogTimer(bench.clock, self._drive)
         self.tasks: list[Task] = []
@@ -66,6 +74,9 @@ class NiEmulator(Emulator):
                 self._totals[task] = before + len(edges_s)
                 task.in_stream._put((totals % 2**32)[None])
 
+    def describe(self) -> Device:
+        return Device(self._options.name, self.model)
+
     def reach(self, task: Task) -> None:
         self._find(task._channels, held=task in self.tasks)
 
@@ -80,8 +91,8 @@ class NiEmulator(Emulator):
                 raise DaqError("The specified resource is reserved.", -50103)
 
     def spend(self, committing: bool) -> None:
-        """The animal and the inputs go on while the driver waits for NI-DAQmx."""
-        if self.in_use:
+        """The animal, the inputs and the outputs go on while the driver waits for NI-DAQmx."""
+        if self.in_use or (self.converters.running and self.converters.is_changing):
             self._pause(self.commit_s if committing else self.start_s)
 
     def outputs_changed(self) -> None:
@@ -131,6 +142,10 @@ class NiEmulator(Emulator):
     def _new_task(self) -> Task:
         self.tasks = [*self.tasks, Task(self)]
         return self.tasks[-1]
+
+    def _device(self, name: str) -> Device:
+        self._find([f"{name}/"])
+        return self.describe()
 
     def _new_watchdog(
         self, device_name: str, task_name: str = "", timeout: float = 10

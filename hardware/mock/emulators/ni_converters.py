@@ -23,6 +23,11 @@ class Converters:
     def queued(self) -> int:
         return self._queued.shape[1]
 
+    @property
+    def is_changing(self) -> bool:
+        """Whether any of the queued samples would move an output."""
+        return bool((self._queued != self.volts[:, None]).any())
+
     def ahead(self, ticks: int) -> np.ndarray:
         """The present volts, and so many more, if nothing were to change."""
         known = np.column_stack([self.volts, self._queued[:, : ticks if self.running else 0]])

@@ -1,12 +1,13 @@
 """Stand-ins for nidaqmx's classes. A test holds their names and signatures to the real ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
 import numpy as np
 
 from hardware.drivers.ni.daqmx import DaqError, constants
 from hardware.mock.emulators.ni_converters import PINS, Converters
+from hardware.mock.emulators.ni_models import BoardModel
 
 _Mode = constants.AcquisitionType
 
@@ -15,7 +16,9 @@ class Backplane(Protocol):
     """The board that the tasks run on."""
 
     converters: Converters
+    underflow_code: int
 
+    def describe(self) -> "Device": ...
     def reach(self, task: "Task") -> None: ...
     def reserve(self, task: "Task") -> None: ...
     def spend(self, committing: bool) -> None: ...
@@ -27,8 +30,27 @@ class CIChannel:
     __slots__ = ("ci_count_edges_term",)
 
 
+class PhysicalChannels:
+    def __init__(self, names: Iterable[str]) -> None:
+        self.channel_names = list(names)
+
+
 class Device:
-    product_type, serial_num = "USB-6363 (emulated)", 0x1F10CC
+    serial_num = 0x1F10CC
+
+    def __init__(self, name: str, model: BoardModel) -> None:
+        def numbered(kind: str, count: int) -> list[str]:
+            return [f"{name}/{kind}{number}" for number in range(count)]
+
+        self.product_type = f"{model.product_type} (emulated)"
+        self.product_category = constants.ProductCategory[model.category]
+        self.ai_physical_chans = PhysicalChannels(numbered("ai", model.analog_inputs))
+        self.ao_physical_chans = PhysicalChannels(numbered("ao", model.analog_outputs))
+        self.ci_physical_chans = PhysicalChannels(numbered("ctr", model.counters))
+        ports = (numbered(f"port{port}/line", count) for port, count in model.output_lines.items())
+        self.do_lines = PhysicalChannels(line for port in ports for line in port)
+        self.terminals = [f"/{each}" for each in numbered("PFI", model.terminals)]
+        self.terminals.append(f"/{name}/ai/SampleClock")
 
 
 class Timing:
@@ -116,7 +138,9 @@ class OutStream:
         board = self._task._board
         board.reach(self._task)
         if self._task._running and board.converters.ran_dry:
-            raise DaqError("The generation has stopped to prevent regeneration.", -200290)
+            raise DaqError(
+                "The generation has stopped to prevent regeneration.", board.underflow_code
+            )
         return board.converters
 
     def _put(self, pins: list[int], volts: np.ndarray) -> None:
@@ -137,8 +161,11 @@ class Task:
         self.ai_channels = self.ci_channels = Channels(self._add)
         self.ao_channels = self.do_channels = Channels(self._add)
         self.timing, self.in_stream, self.out_stream = Timing(), InStream(self), OutStream(self)
-        self.devices = [Device()]
         self._committed: object = None  # the settings that the board has been programmed with
+
+    @property
+    def devices(self) -> list[Device]:
+        return [self._board.describe()]
 
     def control(self, action: Any) -> None:
         self._board.reserve(self)
@@ -184,8 +211,11 @@ class Task:
         self._running = False
 
     def close(self) -> None:
+        programmed = self._running or self._committed
         self.stop()
         self._closed = True
+        if programmed:  # giving the board's resources back is taken to be as slow as a commit
+            self._board.spend(committing=True)
 
     @property
     def _streams(self) -> bool:

@@ -21,6 +21,7 @@ from hardware.drivers.ni.driver import Ni
 from hardware.events import Alarm, Gap
 from hardware.mock.emulators import ni_tasks, ni_watchdog
 from hardware.mock.emulators.ni import NiEmulator
+from hardware.mock.emulators.ni_models import USB_6211, USB_6363, USB_6421
 from hardware.mock.emulators.rigs import Lockstep, wiring
 from tests.benches import only, rows, run_for, shipped, spike_times
 
@@ -33,16 +34,22 @@ REAL = {
     "Channels": [getattr(task.collections, f"{kind}ChannelCollection") for kind in KINDS],
     "CIChannel": [task.channels.CIChannel],
     "Device": [system.Device],
+    "PhysicalChannels": [system.device.AIPhysicalChannelCollection],
     "AnalogMultiChannelReader": [stream_readers.AnalogMultiChannelReader],
     "CounterReader": [stream_readers.CounterReader],
     "WatchdogTask": [system.watchdog.WatchdogTask],
+}
+EXAMPLES = {
+    "Task": ni_tasks.Task(None),
+    "Device": ni_tasks.Device("Dev1", USB_6363),
+    "PhysicalChannels": ni_tasks.PhysicalChannels([]),
 }
 
 
 @pytest.mark.parametrize("name", REAL)
 def test_the_fake_has_only_the_real_names_and_signatures(name):
     fake = getattr(ni_tasks, name, None) or getattr(ni_watchdog, name)
-    members = [m for m in dir(fake(None) if name == "Task" else fake) if not m.startswith("_")]
+    members = [m for m in dir(EXAMPLES.get(name, fake)) if not m.startswith("_")]
     assert members
     for member in members:
         (real,) = [getattr(each, member) for each in REAL[name] if hasattr(each, member)]
@@ -66,7 +73,7 @@ def test_a_missing_ni_driver_is_explained(error, message):
     def missing(*_, **__):
         raise error("Please contact National Instruments.")
 
-    daqmx = DAQMX._replace(Task=missing, WatchdogTask=missing)
+    daqmx = DAQMX._replace(Task=missing, WatchdogTask=missing, Device=missing)
     with pytest.raises(DeviceError, match=message):
         Ni(wiring(shipped("ni")), daqmx=daqmx).open()
 
@@ -191,3 +198,36 @@ def test_a_ramp_that_starts_very_late_spoils_its_trial(rig):
     (gap,) = only(Gap, run_for(device, 0.2))
     assert "120 ms late" in gap.reason
     assert gap.first <= sample < gap.first + gap.count
+
+
+def outputs(*lines):
+    return {"outputs": dict(zip(("shutter", "reward"), lines, strict=False))}
+
+
+@pytest.mark.parametrize(
+    ("model", "changes", "message"),
+    [
+        (USB_6421, {}, "port0/line0 and PFI0 are one pin.*such as port0/line3"),
+        (USB_6421, outputs("port0/line4", "port0/line1"), "outputs.reward would drive an input"),
+        (USB_6421, outputs("port1/line4"), "has no digital output port1/line4"),
+        (USB_6421, outputs("port0/line4", "port0/line5"), None),
+        (USB_6421, {"turntable": {"output": "ao2", "volts_per_deg": 0.1}}, "it has ao0 to ao1"),
+        (USB_6211, {}, "no digital output port0/line0; it has port1/line0 to port1/line3"),
+        (USB_6211, outputs("port1/line0", "port1/line1"), None),
+        (USB_6211, outputs("port1/line0") | {"lines": {"lever": "PFI2"}}, "has 2"),
+        (USB_6211, outputs("port1/line1") | {"spikes": [], "lines": {"a": "PFI5"}}, "one pin"),
+        (USB_6363, outputs("port1/line1"), "port1/line1 and PFI1 are one pin"),
+        (USB_6363, outputs("port2/line1") | {"lines": {"a": "PFI9"}}, "one pin"),
+        (USB_6363, {"lines": {"lever": "PFI16"}}, "no terminal PFI16"),
+    ],
+)
+def test_the_config_is_held_to_the_pins_of_the_board(rig, monkeypatch, model, changes, message):
+    driven = []
+    monkeypatch.setattr(NiEmulator, "model", model)
+    monkeypatch.setattr(NiEmulator, "set_line", lambda _, line, __: driven.append(line))
+    if message is None:
+        assert len(spike_times(run_for(rig("ni", **changes)[0], 0.2))) >= 9
+        return
+    with pytest.raises(DeviceError, match=message):
+        rig("ni", **changes)
+    assert not driven

@@ -4,6 +4,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from nidaqmx.error_codes import DAQmxErrors
 
 from acq.config.presets import SHIPPED
 from acq.config.rig import changed, load_config
@@ -14,7 +15,7 @@ from acq.loop.capabilities import check_capabilities
 from acq.nodes.sources import make_device
 from hardware.commands import Blank, Play, Ramp, Shift, Target
 from hardware.conformance import check_conformance
-from hardware.events import Alarm, Gap
+from hardware.events import Alarm, Gap, Samples
 from hardware.limits import Limits
 from hardware.mock.emulators.rigs import Lockstep
 from hardware.motion import Motion, Segment, Sine
@@ -292,3 +293,33 @@ def test_no_order_of_commands_jolts_the_turntable(table, seed):
     assert head.max() > 1
     assert peak_acceleration(head) <= ACCELERATION_DEG_S2 * 1.01
     assert not degrees(table)[:, -1].any()
+
+
+@pytest.mark.parametrize("commit_s", [0.07, 0.3, 1.2])
+@pytest.mark.parametrize("stop", ["a failure of the inputs", "close"])
+def test_slow_work_on_the_other_tasks_never_starves_the_turntable(table, stop, commit_s):
+    table.send(turn())
+    run_for(table, 0.2)
+    table.bench.emulators[0].commit_s = commit_s
+    STOPS[stop](table)
+    events = run_for(table, 2.5) + run_for(table, 0.3)
+    head = degrees(table)[3]
+    assert (head.max() > 5, head[-1]) == (True, 0)
+    assert peak_acceleration(head) <= ACCELERATION_DEG_S2 * 1.01
+    assert bool(only(Samples, events)) == (stop != "close")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "GEN_STOPPED_TO_PREVENT_INTERMEDIATE_BUFFER_REGEN_OF_OLD_SAMPLES",
+        "OUTPUT_BUFFER_UNDERWRITE",
+        "OUTPUT_FIFO_UNDERFLOW_2",
+    ],
+)
+def test_a_turn_ends_quietly_whichever_error_says_that_its_samples_are_over(table, name):
+    table.bench.emulators[0].underflow_code = DAQmxErrors[name].value
+    table.send(turn(2))
+    events = run_for(table, 1.9)
+    freeze(table, 0.2)  # the last sample goes out between two reads
+    assert not only(Gap | Alarm, events + run_for(table, 0.3))

@@ -29,8 +29,6 @@ MIRROR = {"axis": "h", "output": "ao0", "volts_per_deg": 0.5, "limit_deg": 30}
         ("ni", {"lines": {"a": "PFI5", "b": "PFI6", "c": "PFI7"}}, "a counter each"),
         ("ni", {"outputs": {"sync": "port0/line3"}}, "wired back"),
         ("ni", {"outputs": dict.fromkeys(["shutter", "reward"], "port0/line3")}, "used twice"),
-        ("ni", {"outputs": {"reward": "port1/line0"}}, "port1/line0 and PFI0 are one pin"),
-        ("ni", {"outputs": {"reward": "port2/line1"}, "lines": {"a": "PFI9"}}, "PFI9 are one pin"),
         ("ni", {"eye_delay_ms": -1}, "device.eye_delay_ms"),
         ("open_ephys", {"lines": {"a": 0}}, "device.lines.a"),
         ("open_ephys", {"lines": {"a": 1, "b": {"line": 1, "source_node": 105}}}, "used twice"),
