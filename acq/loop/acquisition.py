@@ -10,7 +10,7 @@ from acq.config.rig import Config
 from acq.errors import InputError
 from acq.events import Action, Control, End, Issued, Trial, header
 from acq.files.toml import suggestion
-from acq.loop.director import Director, Stage
+from acq.loop.director import Director, LoopContext
 from acq.loop.listener import Listener
 from acq.loop.outputs import Outputs
 from acq.loop.sample_converter import OFF_SCALE, SEEN, SampleConverter
@@ -49,18 +49,18 @@ class Acquisition:
         self._outputs = Outputs(
             device, config.reward, config.limits, layout.rate_hz, self._out.append
         )
-        stage = Stage(layout, self._outputs, self._out.append, config.screen)
+        context = LoopContext(layout, self._outputs, self._out.append, config.screen)
         self._replaying = task == "replay"
         self.director = Director()
         if task == "calibrate":
-            self.director = TargetSequence(stage, config.targets)
+            self.director = TargetSequence(context, config.targets)
         elif config.protocol:
-            self.director = TrialStateMachine(stage, config.protocol, config.goal)
+            self.director = TrialStateMachine(context, config.protocol, config.goal)
         elif config.task:
-            self.director = TaskDirector(stage, device, config, first_state)
+            self.director = TaskDirector(context, device, config, first_state)
         elif task == "run":
-            self.director = Listener(stage, config.listen, config.goal)
-        self._heard: float | None = None  # when samples last came
+            self.director = Listener(context, config.listen, config.goal)
+        self._last_samples_at: float | None = None  # when samples last came
         self._recorded = 0  # the end of the last of them; the loop itself may be further on
         self._eye_lost = False
         self._unseen = 0  # for how many samples it has been
@@ -80,7 +80,7 @@ class Acquisition:
     @property
     def sampling(self) -> bool:
         """Whether any samples have come."""
-        return self._heard is not None
+        return self._last_samples_at is not None
 
     @property
     def directing(self) -> bool:
@@ -179,7 +179,7 @@ class Acquisition:
         for event in events:
             self._out.append(event)
             if isinstance(event, Samples) and len(event.counts):
-                self._heard, self._recorded = arrived, event.stop
+                self._last_samples_at, self._recorded = arrived, event.stop
                 if event.stop > self.sample:
                     first = max(event.first, self.sample)
                     self._watch(first, event.counts[first - event.first :].astype(float, "C"))
@@ -187,7 +187,7 @@ class Acquisition:
                 self.director.edge(event)
             elif isinstance(event, Gap) and event.first + event.count > self._recorded:
                 self._lose_eye(None)  # the gap is its own record
-        silent = self._heard is not None and arrived - self._heard > _SILENCE_S
+        silent = self._last_samples_at is not None and arrived - self._last_samples_at > _SILENCE_S
         if silent and not self.device.can_wait:
             if self.director.drives and not self._eye_lost:  # no sample may be lost, but a ramp is
                 self._out.append(Gap(self.sample, 0, "the stimulus was interrupted"))
@@ -201,7 +201,7 @@ class Acquisition:
         signals, eye = self._sample_converter.take(first, counts)
         if eye != SEEN:
             self._lose_eye(None)
-            self._sound_lost_eye(len(counts), eye == OFF_SCALE)
+            self._alarm_lost_eye(len(counts), eye == OFF_SCALE)
             if self.director.drives:
                 return
         else:
@@ -209,7 +209,7 @@ class Acquisition:
         if not self._held:
             self.director.watch(signals)
 
-    def _sound_lost_eye(self, samples: int, clipped: bool) -> None:
+    def _alarm_lost_eye(self, samples: int, clipped: bool) -> None:
         """Once. A video tracker gives no number in every blink, and that is no cause for alarm."""
         patience = 0 if clipped else self.layout.samples(_BLINK_S)
         before, self._unseen = self._unseen, self._unseen + samples

@@ -109,10 +109,10 @@ def _commands(protocol: Protocol) -> Iterator[tuple[str, Play | Ramp]]:
     series = protocol.kinds()
     designed = map(protocol.designed_kind, protocol.designed_conditions(series))
     for kind in *protocol.survey_kinds(), *series, *designed:
-        yield from ((f"trial {kind.name!r}", command) for command in _showings(kind))
+        yield from ((f"trial {kind.name!r}", command) for command in _possible_commands(kind))
 
 
-def _showings(kind: TrialKind) -> list[Play | Ramp]:
+def _possible_commands(kind: TrialKind) -> list[Play | Ramp]:
     """A sine's end, or a sum of distances, can be at its worst between the extremes."""
     shortest, longest = kind.script(min).command, kind.script(max).command
     if shortest == longest:

@@ -18,7 +18,7 @@ NOT_CONVERGED = "ended without converging"
 
 
 @dataclass(frozen=True)
-class Stage:
+class LoopContext:
     layout: Layout
     outputs: Outputs
     emit: Callable[[Event], None]

@@ -2,7 +2,7 @@
 
 from acq.config.protocol import Goal, Listen
 from acq.events import Action, Trial
-from acq.loop.director import Director, Signals, Stage
+from acq.loop.director import Director, LoopContext, Signals
 from acq.loop.ramps import RampFinder
 from acq.recording.markers import Debouncer
 from decoder.condition import Condition
@@ -14,10 +14,10 @@ _PATIENCE_EDGES = 20
 class Listener(Director):
     """While it is paused, trials are not marked; the signals are still recorded."""
 
-    def __init__(self, stage: Stage, listen: Listen, goal: Goal) -> None:
-        self._emit, self._listen, self._goal = stage.emit, listen, goal
-        self._ramps = None if listen.events else RampFinder(stage, listen)
-        self._layout = stage.layout
+    def __init__(self, context: LoopContext, listen: Listen, goal: Goal) -> None:
+        self._emit, self._listen, self._goal = context.emit, listen, goal
+        self._ramps = None if listen.events else RampFinder(context, listen)
+        self._layout = context.layout
         self._unmatched: list[str] | None = []  # until one matches
         self._cell = 0
         self._debouncer = Debouncer()

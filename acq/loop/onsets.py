@@ -3,7 +3,7 @@
 import numpy as np
 
 from acq.events import Trial
-from acq.loop.director import Signals, Stage
+from acq.loop.director import LoopContext, Signals
 from acq.loop.photodiode import Photodiode
 from acq.recording.signals import rig_filter
 from decoder.condition import Condition
@@ -44,14 +44,14 @@ class OnsetMeter:
     So is one that starts without a clear step in velocity, since noise would hide its onset.
     """
 
-    def __init__(self, stage: Stage) -> None:
-        self._layout, self._emit = stage.layout, stage.emit
-        self._delay_us = filter_delay_us(stage.layout)
+    def __init__(self, context: LoopContext) -> None:
+        self._layout, self._emit = context.layout, context.emit
+        self._delay_us = filter_delay_us(context.layout)
         self._last: np.ndarray | None = None  # the channel's latest sample
         self._expected: tuple[int, Condition, np.ndarray, np.ndarray] | None = None
         self._warned = False
-        line = stage.screen.photodiode if stage.screen else None
-        self._photodiode = Photodiode(stage, line) if line else None
+        line = context.screen.photodiode if context.screen else None
+        self._photodiode = Photodiode(context, line) if line else None
         self._timing: Photodiode | None = self._photodiode  # if it times the latest motion
 
     @property

@@ -23,7 +23,7 @@ class Outputs:
         emit: Callable[[Event], None],
     ) -> None:
         self._device, self._rewards, self._rate_hz, self._emit = device, rewards, rate_hz, emit
-        self.limits, self._guard = limits, LimitChecker(limits, rate_hz)
+        self.limits, self._limit_checker = limits, LimitChecker(limits, rate_hz)
         self._rewarded: deque[int] = deque()
         self.now = 0  # the number of the next sample
 
@@ -42,7 +42,7 @@ class Outputs:
 
     def attempt(self, command: Command, cause: int) -> str | None:
         """Send it, or else only say why not."""
-        if refusal := self._unplayable(command) or self._guard.admit(command, self.now):
+        if refusal := self._unplayable(command) or self._limit_checker.admit(command, self.now):
             return refusal
         self._emit(Issued(self.now, cause, command))
         if self._device.plays is not None or not isinstance(command, (Play, Shift)):

@@ -1,7 +1,7 @@
 """Timing trials by the flash with which a screen starts each motion."""
 
 from acq.events import Trial
-from acq.loop.director import Stage
+from acq.loop.director import LoopContext
 from decoder.condition import Condition
 from hardware.events import Alarm, Edge
 
@@ -12,8 +12,8 @@ _PATIENCE_US = 300_000  # an edge may be reported after the samples of its time
 class Photodiode:
     """All the trials of a motion are as late as its flash. Without one, as late as the last."""
 
-    def __init__(self, stage: Stage, line: str) -> None:
-        self._layout, self._emit, self._line = stage.layout, stage.emit, line
+    def __init__(self, context: LoopContext, line: str) -> None:
+        self._layout, self._emit, self._line = context.layout, context.emit, line
         self.delay_us = 0
         self._command_us: int | None = None  # of the motion whose flash is awaited
         self._waiting: list[tuple[int, Condition]] = []

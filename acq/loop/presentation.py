@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from acq.config.scripts import Script, TrialKind
-from acq.loop.director import Signals, Stage
+from acq.loop.director import LoopContext, Signals
 from acq.loop.onsets import OnsetMeter
 from hardware.commands import Ramp
 
@@ -13,15 +13,17 @@ from hardware.commands import Ramp
 class Presentation:
     """Made just after the script's command has gone out. The device plays it by itself."""
 
-    def __init__(self, stage: Stage, meter: OnsetMeter, kind: TrialKind, script: Script) -> None:
+    def __init__(
+        self, context: LoopContext, meter: OnsetMeter, kind: TrialKind, script: Script
+    ) -> None:
         self.kind, self.script = kind, script
-        self._layout, self._outputs, self._meter = stage.layout, stage.outputs, meter
-        self._onset = stage.outputs.now
+        self._layout, self._outputs, self._meter = context.layout, context.outputs, meter
+        self._onset = context.outputs.now
         meter.begin(self._onset, script.play)
         self._marks_s = deque(script.marks_s)
         self.stop = self._onset + max(1, self._layout.samples(script.stop_s))
         #: Whether one spoils it. A trial of segments has its fixation windows instead.
-        self.minds_saccades = isinstance(script.command, Ramp) or bool(kind.condition.pulses)
+        self.spoiled_by_saccades = isinstance(script.command, Ramp) or bool(kind.condition.pulses)
         self.fitted_until_s = script.marks_s[-1] + kind.condition.duration_s
         self._goals: np.ndarray | None = None
         self._windows_deg: np.ndarray | None = None

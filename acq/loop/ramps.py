@@ -7,7 +7,7 @@ import numpy as np
 
 from acq.config.protocol import Listen, ramp_name
 from acq.events import Trial
-from acq.loop.director import Stage
+from acq.loop.director import LoopContext
 from acq.loop.onsets import filter_delay_us, half_way
 from decoder.condition import Condition, usual_figure
 from decoder.signal.ring import Ring
@@ -22,11 +22,11 @@ _SAME_SPEED, _SAME_DIRECTION_DEG, _SAME_DURATION_S = 0.1, 8.0, 0.02
 class RampFinder:
     """A ramp is a plateau of stimulus velocity, between two steps. It is known once it is over."""
 
-    def __init__(self, stage: Stage, listen: Listen) -> None:
-        self._layout, self._listen = stage.layout, listen
-        self._delay_us = filter_delay_us(stage.layout)
-        self._settle = stage.layout.samples(_SETTLE_S)
-        self._history = Ring(stage.layout.samples(_LONGEST_S + 5), 2, np.float64, np.nan)
+    def __init__(self, context: LoopContext, listen: Listen) -> None:
+        self._layout, self._listen = context.layout, listen
+        self._delay_us = filter_delay_us(context.layout)
+        self._settle = context.layout.samples(_SETTLE_S)
+        self._history = Ring(context.layout.samples(_LONGEST_S + 5), 2, np.float64, np.nan)
         self._began = 0  # the first sample since the last gap
         self._searched = 0  # no step begins before this sample
         self._level = np.full(2, np.nan)
@@ -34,11 +34,11 @@ class RampFinder:
         self._steady: deque[tuple[float, float]] = deque(maxlen=50)  # the latest plateaus' ends
         self._gradual = False  # whether it was reached from a slower one
         self._known: list[Condition] = []
-        self._emit, self._warned = stage.emit, set[str]()
+        self._emit, self._warned = context.emit, set[str]()
         self._top = min(  # the fastest that the channels can show
             (
                 abs(channel.gain * (limit - channel.zero))
-                for channel in stage.layout.channels
+                for channel in context.layout.channels
                 for limit in channel.limits or ()
                 if channel.name.startswith("stim")
             ),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from acq.loop.delay import loop_delay
-from acq.loop.director import Signals, Stage
+from acq.loop.director import LoopContext, Signals
 from acq.loop.smooth_eye import SmoothEye
 from hardware.commands import Play, Ramp, Shift
 from hardware.motion import as_complex
@@ -15,9 +15,13 @@ class Stabiliser:
     Its arrays have a row for each sample of the play. Vectors are complex.
     """
 
-    def __init__(self, stage: Stage) -> None:
-        self._stage, self._outputs, self._rate_hz = stage, stage.outputs, stage.layout.rate_hz
-        self._eye, self._limit = SmoothEye(self._rate_hz), stage.outputs.limits.shift
+    def __init__(self, context: LoopContext) -> None:
+        self._context, self._outputs, self._rate_hz = (
+            context,
+            context.outputs,
+            context.layout.rate_hz,
+        )
+        self._eye, self._limit = SmoothEye(self._rate_hz), context.outputs.limits.shift
         self._onset = 0
         self._segments: list[range] = []  # the rows of those that are stabilised
         self._head_steps = self._moves = self._unexplained = np.zeros(0, complex)
@@ -80,6 +84,6 @@ class Stabiliser:
         if self._waits:
             seen = [range(rows.start, min(rows.stop, self._watched)) for rows in self._segments]
             velocities = self._moves * self._rate_hz, self._unexplained
-            now, layout = self._outputs.now, self._stage.layout
-            self._stage.emit(loop_delay(now, layout, *velocities, seen, self._waits))
+            now, layout = self._outputs.now, self._context.layout
+            self._context.emit(loop_delay(now, layout, *velocities, seen, self._waits))
         self._segments, self._waits = [], []

@@ -18,7 +18,7 @@ from acq.config.protocol import Goal, Protocol, is_steered
 from acq.config.segments import Span
 from acq.events import Abort, Action
 from acq.loop.designed import NO_ADVICE
-from acq.loop.director import Director, Signals, Stage
+from acq.loop.director import Director, LoopContext, Signals
 from acq.loop.onsets import OnsetMeter
 from acq.loop.presentation import Presentation
 from acq.loop.schedule import Schedule
@@ -30,7 +30,7 @@ from hardware.events import Alarm, Edge
 
 State = Callable[[Saccade | None], None]
 
-_GLANCE_S = 0.02  # how far a mock may run on while the eye is being watched
+_POLL_S = 0.02  # how far a mock may run on while the eye is being watched
 _SETTLE_S = 0.036  # the fit sees this far past the stimulus, so a saccade there spoils it too
 _SHORTEST_BLANK_S = 0.1  # so that a run never ends before its last trial is complete
 _STALE_TRIALS = 5  # advice that is older is from a decoder that has fallen silent
@@ -39,17 +39,17 @@ _STALE_TRIALS = 5  # advice that is older is from a decoder that has fallen sile
 class TrialStateMachine(Director):
     drives = True
 
-    def __init__(self, stage: Stage, protocol: Protocol, goal: Goal) -> None:
-        self._stage, self._outputs, self._layout = stage, stage.outputs, stage.layout
+    def __init__(self, context: LoopContext, protocol: Protocol, goal: Goal) -> None:
+        self._context, self._outputs, self._layout = context, context.outputs, context.layout
         self._protocol, self._goal = protocol, goal
         self._bits = np.random.PCG64(protocol.seed)
         self._rng = np.random.Generator(self._bits)
         self._schedule = Schedule(protocol, self._rng)
         # A saccade that is too small to see at once neither starts a trial nor holds one up.
-        self._detector = SaccadeDetector(stage.layout.rate_hz, small_saccades=False)
-        self._meter = OnsetMeter(stage)
+        self._detector = SaccadeDetector(context.layout.rate_hz, small_saccades=False)
+        self._meter = OnsetMeter(context)
         stabilises = any(each.stabilised for table in protocol.trial for each in table.segments)
-        self._stabiliser = Stabiliser(stage) if stabilises else None
+        self._stabiliser = Stabiliser(context) if stabilises else None
         self._steered = is_steered({"protocol": protocol.model_dump(), "goal": goal.model_dump()})
         self._state: State = self.dark
         self._timer: int | None = 0
@@ -75,7 +75,7 @@ class TrialStateMachine(Director):
             self._go(self.dark, None)
             return
         if self._outputs.homing:
-            self._go(self.dark, self._after(_GLANCE_S))
+            self._go(self.dark, self._after(_POLL_S))
             return
         for light in self._protocol.first_lit:
             self._outputs.send(Show() if light == "pattern" else Target(0, 0), self._cause)
@@ -83,7 +83,7 @@ class TrialStateMachine(Director):
             self._go(self.delay, self._cause + self._draw(self._protocol.delay_ms))
         else:
             fixation = self._protocol.start == "fixation"
-            self._go(self.waiting, self._after(_GLANCE_S) if fixation else None)
+            self._go(self.waiting, self._after(_POLL_S) if fixation else None)
 
     def waiting(self, saccade: Saccade | None) -> None:
         fixation = self._protocol.start == "fixation"
@@ -91,7 +91,7 @@ class TrialStateMachine(Director):
             self._cause = saccade.end if saccade else self._outputs.now
             self._go(self.delay, self._cause + self._draw(self._protocol.delay_ms))
         else:
-            self._go(self.waiting, self._after(_GLANCE_S) if fixation else None)
+            self._go(self.waiting, self._after(_POLL_S) if fixation else None)
 
     def delay(self, saccade: Saccade | None) -> None:
         if self._protocol.start == "continuous":
@@ -110,14 +110,14 @@ class TrialStateMachine(Director):
         if self._outputs.now < trial.stop:
             self._go(self.moving, trial.due)
         elif self._protocol.start == "continuous" and more and not self._goal_met():
-            self._judge()
+            self._finish_trial()
             self._launch()
         else:
             self._outputs.send(Blank(), self._cause)
             self._go(self.settling, max(trial.at(trial.fitted_until_s + _SETTLE_S), trial.stop))
 
     def settling(self, _: Saccade | None) -> None:
-        self._judge()
+        self._finish_trial()
         self._rest()
 
     # Steps that states share
@@ -129,21 +129,21 @@ class TrialStateMachine(Director):
             self._schedule.report(kind, spoiled=True)
             self._rest()
             return
-        self._trial, self._spoiled = Presentation(self._stage, self._meter, kind, script), False
+        self._trial, self._spoiled = Presentation(self._context, self._meter, kind, script), False
         if self._stabiliser:
             self._stabiliser.begin(script.command)
         self._presented += self._trial.mark()
         if self._schedule.designed and self._schedule.designed.has_just_fallen_back:
-            self._stage.emit(Alarm(self._outputs.now, NO_ADVICE))
+            self._context.emit(Alarm(self._outputs.now, NO_ADVICE))
         self._go(self.moving, self._trial.due)
 
     def _abort(self, reason: str) -> None:
         now = self._outputs.now
         self._outputs.send(Blank(), now)
         self.interrupt()
-        self._stage.emit(Abort(self._layout.time_us(now) + self._meter.late_us, reason))
+        self._context.emit(Abort(self._layout.time_us(now) + self._meter.late_us, reason))
 
-    def _judge(self) -> None:
+    def _finish_trial(self) -> None:
         assert self._trial
         if self._stabiliser:
             self._stabiliser.end()
@@ -200,8 +200,8 @@ class TrialStateMachine(Director):
         watches = self._trial is not None and self._trial.watches
         if self._state in (self.waiting, self.delay) or timer is None or watches:
             # Soon enough for a saccade's end to be known before the ramp that it starts is due.
-            glance = self._after(min(_GLANCE_S, self._protocol.delay_ms[0] / 2000))
-            return min(glance, timer or glance)
+            next_poll = self._after(min(_POLL_S, self._protocol.delay_ms[0] / 2000))
+            return min(next_poll, timer or next_poll)
         return timer
 
     @property
@@ -222,7 +222,7 @@ class TrialStateMachine(Director):
             self._abort("stabilisation")
         if trial := self._trial:
             shift = stabiliser.shift if stabiliser else 0j
-            if trial.minds_saccades and detector.darted:
+            if trial.spoiled_by_saccades and detector.darted:
                 self._spoiled = True
             elif self._state == self.moving and trial.is_broken_by(signals, shift):
                 self._abort("fixation")
@@ -238,7 +238,7 @@ class TrialStateMachine(Director):
         self._meter.flush()
         if self._trial:
             self._spoiled = True
-            self._judge()
+            self._finish_trial()
         self._rest()
 
     def control(self, action: Action) -> None:

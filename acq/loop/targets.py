@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from acq.config.protocol import Targets
-from acq.loop.director import Director, Signals, Stage
+from acq.loop.director import Director, LoopContext, Signals
 from hardware.commands import Target
 
 
@@ -14,9 +14,9 @@ class TargetSequence(Director):
 
     drives = True
 
-    def __init__(self, stage: Stage, targets: Targets) -> None:
-        self._outputs = stage.outputs
-        self._hold = stage.layout.samples(targets.hold_ms / 1000)
+    def __init__(self, context: LoopContext, targets: Targets) -> None:
+        self._outputs = context.outputs
+        self._hold = context.layout.samples(targets.hold_ms / 1000)
         steps = -targets.eccentricity_deg, 0.0, targets.eccentricity_deg
         grid = [Target(h, v) for h, v in product(steps, steps)]
         rng = np.random.default_rng(0)

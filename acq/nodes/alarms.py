@@ -18,7 +18,7 @@ class AlarmLog:
         self.own.append(text)
         self._unread.append(text)
 
-    def hear(self, health: Health) -> None:
+    def update(self, health: Health) -> None:
         before, self._of_rig = self._of_rig, health.alarms
         for alarm in _added(before, health.alarms):
             _log.warning("by sample %d: %s", health.sample, alarm)

@@ -19,7 +19,7 @@ class DiskWatch:
         self._progress = clock()
         self._warned_low = False
 
-    def hear(self, hello: Hello) -> None:
+    def update(self, hello: Hello) -> None:
         if hello.stored > self.recorder.stored:
             self._progress = self._clock()
         self.recorder = hello

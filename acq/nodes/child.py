@@ -78,7 +78,7 @@ class Parent:
         except OSError:
             self._orphan()
 
-    def last_words(self, text: str) -> None:
+    def print_if_orphaned(self, text: str) -> None:
         """Say these on the terminal, if there may be no supervisor left to pass them on."""
         if not self.gone.is_set():
             return

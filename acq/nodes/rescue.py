@@ -59,7 +59,7 @@ class Ending:
                     "save it: free some space beside the recording, or in your home folder"
                 )
                 parent.report(NoRoom(message))
-                parent.last_words(message)
+                parent.print_if_orphaned(message)
             self.wait_for_recorder(_RETRY_S)
         return None
 

@@ -55,7 +55,7 @@ class Rig:
         for event in resume_state:
             self._count_cells(event)
             if self._screen:
-                self._screen.see(event)
+                self._screen.observe(event)
         safe = acquisition.recall(resume_state)
         if end := next((event for event in resume_state if isinstance(event, End)), None):
             acquisition.ended = True
@@ -89,7 +89,7 @@ class Rig:
             self._ending.wait_for_recorder(_IN_CONTROL_S)
             raise
         self._close_device()
-        self._see_onto_disk()
+        self._save_remainder()
         return self._failure
 
     def serve(self, timeout_s: float = 0.0) -> None:
@@ -98,7 +98,7 @@ class Rig:
             if isinstance(call, Request) and not self._acquisition.ended:
                 self._publish(self._acquisition.control(call.action, call.text))
             elif isinstance(call, Hello) and call.role == "recorder":
-                self._disk.hear(call)
+                self._disk.update(call)
                 self._outlet.release(call.stored)
             elif isinstance(call, Hello) and call.role in self._decoders:
                 self._decoders[call.role] = call
@@ -106,7 +106,7 @@ class Rig:
                 self._acquisition.director.advice = merge_advice(advice)
                 self._publish(self._acquisition.notice(call.alarms))
             elif self._screen and isinstance(call, Hello) and call.stream == self._outlet.stream:
-                self._screen.hear(call.screen)
+                self._screen.update(call.screen)
 
     def _beat(self, least_s: float = 0.0) -> None:
         acquisition = self._acquisition
@@ -137,14 +137,14 @@ class Rig:
         elif acquisition.device.can_wait and self._too_far_ahead():
             self.serve(0.02)
         else:
-            self._publish(acquisition.hold(self._hindrance()))
+            self._publish(acquisition.hold(self._reason_to_hold()))
             if self._screen:
                 self._publish(self._screen.alarms(acquisition.sample))
             self._publish(acquisition.step())
             self._latencies.append(acquisition.latency_s)
             self.serve()
 
-    def _hindrance(self) -> str | None:
+    def _reason_to_hold(self) -> str | None:
         """Until when no stimulus may be shown."""
         if not (self._acquisition.device.can_wait or self._guarded()):
             return _UNGUARDED
@@ -174,7 +174,7 @@ class Rig:
         except (*BAD_INPUT, OSError) as error:
             self._failure = self._failure or describe(error)
 
-    def _see_onto_disk(self) -> None:
+    def _save_remainder(self) -> None:
         if not self._started and not self._disk.recorder.stored:
             return  # there is nothing to lose
         if outcome := self._ending.save(codec.encode((0, self._acquisition.start))):
@@ -188,7 +188,7 @@ class Rig:
         for event in events:
             self._outlet.publish(self._count_cells(event))
             if self._screen:
-                self._screen.see(event)
+                self._screen.observe(event)
             if isinstance(event, Gap):
                 self._gaps += 1
             elif isinstance(event, Alarm):

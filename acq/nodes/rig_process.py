@@ -52,7 +52,7 @@ def work(job: RigJob, parent: Parent) -> None:
         failure = rig.run()
         parent.report(Ended(warnings, failure))
         if failure:
-            parent.last_words(failure)
+            parent.print_if_orphaned(failure)
         while not parent.gone.is_set():
             rig.serve(0.02)
 

@@ -41,7 +41,7 @@ class ScreenWatch:
             self._say_once(f"no stimulus is shown {self._reason}")
         return self._reason
 
-    def see(self, event: Event) -> None:
+    def observe(self, event: Event) -> None:
         if isinstance(event, Trial):
             self._trials += 1
             if self._motions:
@@ -51,7 +51,7 @@ class ScreenWatch:
             if len(self._motions) > _REMEMBERED:
                 del self._motions[min(self._motions)]
 
-    def hear(self, report: ScreenReport | None) -> None:
+    def update(self, report: ScreenReport | None) -> None:
         """Followers that are no screen have none."""
         if report is None:
             return

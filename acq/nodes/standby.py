@@ -22,7 +22,7 @@ class Standby:
         self._told, self._was_ready = -math.inf, False
         self.process = self._spawn() if in_advance else None
 
-    def attend(self, rig: Process) -> str | None:
+    def supervise(self, rig: Process) -> str | None:
         """Keep a spare alive, and tell the rig whether there is one. Return any alarm."""
         alarm = self._keep_alive()
         now, ready = time.monotonic(), self._ready()
@@ -33,7 +33,7 @@ class Standby:
         return alarm
 
     def take(self) -> Process:
-        """The process that is to be the rig. `attend` starts another spare."""
+        """The process that is to be the rig. `supervise` starts another spare."""
         spare, self.process = self.process, None
         if spare and spare.exited:
             spare.join()

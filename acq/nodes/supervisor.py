@@ -90,12 +90,12 @@ class Run:
             self._subscription.rig.call(Request("stop"))
         self._latest.add(self._subscription.receive(timeout_s))
         if (status := self._subscription.status) and status.health:
-            self._alarms.hear(status.health)
+            self._alarms.update(status.health)
             if status.oldest:  # there is a recording, for the log to lie beside
                 self._run_log.begin()
         for role in list(self.nodes):
-            self._attend(role)
-        if self.standby and (alarm := self.standby.attend(self.nodes["rig"])):
+            self._supervise(role)
+        if self.standby and (alarm := self.standby.supervise(self.nodes["rig"])):
             self._alarms.add(alarm)
         return self._result(self._ended) if self._ended else None
 
@@ -143,7 +143,7 @@ class Run:
 
     # Keeping it going
 
-    def _attend(self, role: str) -> None:
+    def _supervise(self, role: str) -> None:
         node = self.nodes[role]
         node.kill_if_hung()
         for report in node.reports():

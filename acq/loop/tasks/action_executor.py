@@ -5,7 +5,7 @@ import numpy as np
 from acq.config.rig import Config
 from acq.events import Abort, Control
 from acq.loop.capabilities import command_refusal
-from acq.loop.director import Stage
+from acq.loop.director import LoopContext
 from acq.loop.onsets import OnsetMeter
 from acq.loop.tasks.caller import TaskError
 from acq.loop.tasks.plan import Actions, Stimulus
@@ -15,10 +15,10 @@ from hardware.limits import course
 
 
 class ActionExecutor:
-    def __init__(self, stage: Stage, device: Device, config: Config, file: str) -> None:
-        self._layout, self._outputs, self._emit = stage.layout, stage.outputs, stage.emit
+    def __init__(self, context: LoopContext, device: Device, config: Config, file: str) -> None:
+        self._layout, self._outputs, self._emit = context.layout, context.outputs, context.emit
         self._device, self._config, self._file = device, config, file
-        self.meter = OnsetMeter(stage)
+        self.meter = OnsetMeter(context)
         self._spot = 0j  # where the commands so far leave it
 
     def do(self, actions: Actions, cause: int) -> None:

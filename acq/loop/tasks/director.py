@@ -8,7 +8,7 @@ import numpy as np
 
 from acq.config.rig import Config
 from acq.events import Action
-from acq.loop.director import Director, Signals, Stage
+from acq.loop.director import Director, LoopContext, Signals
 from acq.loop.tasks.action_executor import ActionExecutor
 from acq.loop.tasks.caller import Caller, TaskError
 from acq.loop.tasks.interface import TaskRig
@@ -21,9 +21,9 @@ from hardware.device import Device
 from hardware.events import Edge
 
 _ANSWER_S = 0.2  # well within the time after which the supervisor takes the whole rig for hung
-_GLANCE_S = 0.02  # how far a mock may run on while the eye is being watched
+_POLL_S = 0.02  # how far a mock may run on while the eye is being watched
 _REST_S = 0.25  # in the dark, so that the last trial and the last reward are complete
-_MOST_HOPS = 20  # from state to state, without time passing
+_MOST_TRANSITIONS = 20  # from state to state, without time passing
 
 
 class TaskDirector(Director):
@@ -32,15 +32,15 @@ class TaskDirector(Director):
     drives = True
 
     def __init__(
-        self, stage: Stage, device: Device, config: Config, start: TaskState | None = None
+        self, context: LoopContext, device: Device, config: Config, start: TaskState | None = None
     ) -> None:
         """`start` stands in for the task's source."""
         assert config.task
         self._task, self._goal = config.task, config.goal
-        self._layout, self._outputs = stage.layout, stage.outputs
+        self._layout, self._outputs = context.layout, context.outputs
         self._caller = Caller(self._task.file)
-        self._executor = ActionExecutor(stage, device, config, self._task.file)
-        self._detector = SaccadeDetector(stage.layout.rate_hz, small_saccades=False)
+        self._executor = ActionExecutor(context, device, config, self._task.file)
+        self._detector = SaccadeDetector(context.layout.rate_hz, small_saccades=False)
         self._bits = np.random.PCG64(self._task.seed)
         self._rig = TaskRig(self._caller, self._task.parameters, np.random.Generator(self._bits))
         self._start = start or first_state(self._task.source, self._caller)
@@ -62,12 +62,12 @@ class TaskDirector(Director):
     @property
     def until(self) -> int | None:
         now, timer = self._outputs.now, self._timer
-        glance = now + max(1, self._layout.samples(_GLANCE_S))
+        next_poll = now + max(1, self._layout.samples(_POLL_S))
         if timer is None:
-            return glance
+            return next_poll
         if timer > now + 1:
             timer -= 1  # stop a sample short, where a mock waits for the decoder's estimates
-        return min(timer, glance) if self._plan.watches or self._paused_by else timer
+        return min(timer, next_poll) if self._plan.watches or self._paused_by else timer
 
     @property
     def awaits_advice(self) -> bool:
@@ -141,7 +141,7 @@ class TaskDirector(Director):
         return next((state for condition, state in self._plan.conditions if condition()), None)
 
     def _enter(self, state: TaskState, cause: int) -> None:
-        for _ in range(_MOST_HOPS):
+        for _ in range(_MOST_TRANSITIONS):
             if state is self._start and (self._halts() or self._outputs.homing):
                 self._rest()
                 return

@@ -144,7 +144,7 @@ def test_a_rig_waits_for_room_without_its_supervisor_until_it_is_terminated(monk
     ending = rescue.Ending(Mock(held_bytes=4096, oldest=0), DiskWatch(), parent, Mock())
     assert ending.save(b"") == "the last 4 kB could not be saved anywhere"
     assert len(tries) == 3
-    assert str(os.getpid()) in parent.last_words.call_args.args[0]
+    assert str(os.getpid()) in parent.print_if_orphaned.call_args.args[0]
     nodes = Nodes()
     nodes |= {role: Mock(exited=False) for role in ("rig", "recorder", "decoder 1")}
     nodes["rig"].reports.return_value = [parent.report.call_args.args[0]]

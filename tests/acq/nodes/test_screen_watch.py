@@ -11,12 +11,12 @@ LAYOUT = Layout(500.0, (), ())
 def test_each_lapse_is_told_once_with_its_trials():
     watch = ScreenWatch(LAYOUT, "here")
     for sample, name, cycles in (500, "ramp", 1), (1000, "sine", 4), (4000, "ramp", 1):
-        watch.see(Issued(sample, sample, Ramp(0, 10, 4)))
+        watch.observe(Issued(sample, sample, Ramp(0, 10, 4)))
         for cycle in range(cycles):
-            watch.see(Trial(2000 * sample + 30_000 + 1_000_000 * cycle, Condition(name)))
+            watch.observe(Trial(2000 * sample + 30_000 + 1_000_000 * cycle, Condition(name)))
     lapses = Lapse(500, 1, (0.02,)), Lapse(1000, 5, (0.5, 3.2, 3.4)), Lapse(4000, missed=True)
     for count in 1, 1, 3, 3:
-        watch.hear(ScreenReport(lapses=lapses[:count]))
+        watch.update(ScreenReport(lapses=lapses[:count]))
     assert [alarm.text for alarm in watch.alarms(0)] == [
         "the screen dropped 1 frame in trial 1 (ramp)",
         "the screen dropped 5 frames in trials 2, 5 (sine)",
@@ -32,7 +32,7 @@ def test_a_screen_that_never_comes_is_asked_for_once():
     now = 5.0
     assert watch.absence() and watch.absence()
     assert ["flocculus screen here" in alarm.text for alarm in watch.alarms(0)] == [True]
-    watch.hear(ScreenReport())
+    watch.update(ScreenReport())
     assert watch.absence() is None
     now = 6.0
     assert watch.absence()
