@@ -23,6 +23,7 @@ from acq.formats.importing.stream import Stream
 from acq.formats.importing.timing import Alignment, ClockRequest, Retimer, Retiming
 from acq.formats.mapping import Mapping, option
 from acq.formats.progress import Progress, silent
+from acq.formats.readers.interface import ReadOptions
 from acq.formats.readers.sources import Opener, paths_for
 from acq.formats.tables import trials
 from acq.recording.writer import write_recording
@@ -69,7 +70,9 @@ def import_files(request: ImportRequest, out: Path, progress: Progress = silent)
     given = {"signals": request.signals, "spikes": request.spikes, "trials": request.trials}
     paths = paths_for(request.file, given, mapping)
     with ExitStack() as stack:
-        opener = Opener(mapping, request.rate_hz, out.parent, progress, stack, request.eye)
+        opener = Opener(
+            ReadOptions(mapping, request.rate_hz, out.parent, progress, stack, request.eye)
+        )
         sources = opener.open_all(paths, request.timing.channels("signals"))
         main = sources["signals"]
         found = onsets.read(sources["trials"], mapping) if "trials" in sources else []

@@ -15,6 +15,7 @@ from acq.formats.clock import Clock, check_rate, check_stated, clock_of, pieces
 from acq.formats.mapping import Mapping, plain
 from acq.formats.progress import silent
 from acq.formats.readers import mat_file
+from acq.formats.readers.interface import Reader, ReadOptions
 from acq.formats.tables import spikes
 from acq.formats.tables.table import ArrayTable, Heading, Table
 from acq.formats.trains import Trains
@@ -44,8 +45,8 @@ def as_table(path: Path, mapping: Mapping) -> Table:
     return ArrayTable(path, {Heading(name): each for name, each in vectors.items()}, "", mapping)
 
 
-def read(path: Path, mapping: Mapping, rate_hz: float | None, stack: ExitStack) -> Source:
-    found = mat_file.variables(path, stack)
+def read(path: Path, options: ReadOptions) -> Source:
+    mapping, found = options.mapping, mat_file.variables(path, options.stack)
     source = Source(path)
     if isinstance(text := found.pop(details.VARIABLE, None), str):
         source.details = details.Details.parse(text, path)
@@ -55,7 +56,7 @@ def read(path: Path, mapping: Mapping, rate_hz: float | None, stack: ExitStack) 
     source.trials = _struct_table(path, found, "trials", mapping)
     if table := _struct_table(path, found, "spikes", mapping):
         source.spikes = spikes.from_table(table, silent)
-    timing = _Timing(path, found, mapping, rate_hz)
+    timing = _Timing(path, found, mapping, options.rate_hz)
     for name, values in found.items():
         if not _is_vector(values) or values[:1].dtype == object:
             continue
@@ -168,3 +169,6 @@ def _own_spikes(path: Path, found: dict[str, Any], known: details.Details) -> Sp
             yield time, number.astype(int) - 1
 
     return SpikeList(path, units, read())
+
+
+READER = Reader(is_matlab, read)

@@ -15,6 +15,7 @@ from acq.formats.channels import Analog, Source, Times
 from acq.formats.clock import Clock, Vector, check_rate, clock_of
 from acq.formats.libraries import need, reading
 from acq.formats.mapping import Mapping, plain
+from acq.formats.readers.interface import Reader
 from acq.formats.tables.table import ArrayTable, Heading, as_label
 from acq.formats.vectors import Lazy, guarded, scaled
 from hardware.layout import SIGNALS, Unit
@@ -163,3 +164,9 @@ def _add_trials(source: Source, trials: Any, mapping: Mapping) -> None:
             )
     named = {Heading(name): values for name, values in columns.items()}
     source.trials = ArrayTable(source.path, named, "trials", mapping)
+
+
+READER = Reader(
+    lambda path: path.suffix.lower() == ".nwb",
+    lambda path, options: read(path, options.mapping, options.stack),
+)

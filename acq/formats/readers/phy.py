@@ -12,6 +12,7 @@ from acq.formats import quality
 from acq.formats.channels import Source, SpikeList
 from acq.formats.clock import pieces
 from acq.formats.mapping import Mapping
+from acq.formats.readers.interface import Reader
 from acq.formats.tables.text_table import TextTable
 from acq.formats.vectors import array_file
 from hardware.layout import Unit
@@ -86,3 +87,6 @@ def _asked(folder: Path, mapping: Mapping, role: str, present: list[str]) -> lis
     if names:
         mapping.found("", role, mapping.sources[role])
     return list(dict.fromkeys(names))
+
+
+READER = Reader(is_phy, lambda path, options: read(path, options.mapping))

@@ -1,7 +1,5 @@
 """Telling what kind of file an input is, and opening it."""
 
-from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +8,8 @@ from acq.errors import InputError
 from acq.formats import details
 from acq.formats.channels import Source, Times
 from acq.formats.mapping import Mapping
-from acq.formats.progress import Progress
-from acq.formats.readers import matlab, neo_files, nwb, phy
-from acq.formats.readers.eyelink import reader as eyelink
+from acq.formats.readers import neo_files, phy, registry
+from acq.formats.readers.interface import ReadOptions
 from acq.formats.readers.maestro import reader as maestro
 from acq.formats.tables import spikes
 from acq.formats.tables.signals_table import read_signals
@@ -27,25 +24,18 @@ _COUNTED = "spikes", "complex", "trials"
 _TEXT = "", ".csv", ".tsv", ".txt", ".tab", ".asc", ".xls", ".xlsx", ".xlsm", ".gz", ".zip"
 
 
-@dataclass
 class Opener:
-    """Opens each lab file once, and keeps it open as long as `stack`."""
+    """Opens each lab file once, and keeps it open as long as the stack of its options."""
 
-    mapping: Mapping
-    rate_hz: float | None
-    scratch: Path
-    progress: Progress
-    stack: ExitStack
-    eye: str | None = None
-
-    def __post_init__(self) -> None:
+    def __init__(self, options: ReadOptions) -> None:
+        self.options, self.mapping = options, options.mapping
         self._opened: dict[Path, Source] = {}
         self._sampled = [name for role in _COUNTED for name in self.mapping.listed(role)]
 
     def open_all(self, paths: dict[str, Path], columns: list[str]) -> dict[str, Source]:
         """By role. `columns` are wanted of a signals table, beside those that `--map` names."""
         self._sampled += columns
-        if self.eye and not eyelink.is_eyelink(paths["signals"]):
+        if self.options.eye and registry.format_of(paths["signals"]) != "EyeLink":
             raise InputError("--eye is for EyeLink's files; in any other, choose with --map")
         own = [role for role in paths if role != "signals" and paths[role] == paths["signals"]]
         # A column of the signals' own table may count spikes, or mark trials.
@@ -64,7 +54,7 @@ class Opener:
         if _is_table(path):
             return self._table(path, role)
         if (key := path.resolve()) not in self._opened:
-            self.progress(f"Opening {path.name}", 0)
+            self.options.progress(f"Opening {path.name}", 0)
             self._opened[key] = self._lab_file(path)
         return self._opened[key]
 
@@ -72,32 +62,29 @@ class Opener:
         return is_workbook(path) and has_sheet(path, role, self.mapping)
 
     def _lab_file(self, path: Path) -> Source:
-        if eyelink.is_eyelink(path):
-            return eyelink.read(path, self.mapping, self.eye, self.scratch, self.progress)
-        if maestro.files(path):
-            return maestro.read(path, self.mapping, self.scratch, self.progress)
-        if phy.is_phy(path):
-            return phy.read(path, self.mapping)
-        if matlab.is_matlab(path):
-            return matlab.read(path, self.mapping, self.rate_hz, self.stack)
-        if path.suffix.lower() == ".nwb":
-            return nwb.read(path, self.mapping, self.stack)
-        return neo_files.read(path, self.stack)
+        if name := registry.format_of(path):
+            return registry.read_as(name, path, self.options)
+        return neo_files.read(path, self.options.stack)
 
     def _table(self, path: Path, role: str) -> Source:
         if role == "spikes":
             table = open_table(path, ["time"], role, self.mapping)
-            return Source(path, columns=table.names, spikes=spikes.from_table(table, self.progress))
+            return Source(
+                path, columns=table.names, spikes=spikes.from_table(table, self.options.progress)
+            )
         if role == "trials":
             return Source(path, trials=open_table(path, ["time", "condition"], role, self.mapping))
         if role == "pulses":
             return _pulses(open_table(path, ["time"], role))
+        options = self.options
         beside, known = path.with_name(details.FILE), None
         if path.name == "signals.csv" and beside.is_file():
             known = details.Details.parse(beside.read_bytes(), beside)
         names = details.column_names(known.start.layout) if known else []
         others = tuple(name for name in names + self._sampled if name not in SIGNALS)
-        source = read_signals(path, self.mapping, self.rate_hz, self.scratch, self.progress, others)
+        source = read_signals(
+            path, self.mapping, options.rate_hz, options.scratch, options.progress, others
+        )
         source.details = known
         return source
 
@@ -149,12 +136,7 @@ def _within(file: Path, role: str, mapping: Mapping) -> Path | None:
 
 
 def _is_table(path: Path) -> bool:
-    if (
-        not path.is_file()
-        or matlab.is_matlab(path)
-        or eyelink.is_eyelink(path)
-        or maestro.files(path)
-    ):
+    if not path.is_file() or registry.format_of(path):
         return False
     if path.suffix.lower() in _TEXT:
         return True

@@ -20,6 +20,7 @@ from acq.formats.mapping import Mapping
 from acq.formats.progress import Progress
 from acq.formats.readers.eyelink import edf_lines
 from acq.formats.readers.eyelink.asc import EYES, PARTS, Asc
+from acq.formats.readers.interface import Reader, ReadOptions
 from hardware.layout import Lowpass
 
 _AXES = {"x": "eye_h", "y": "eye_v"}
@@ -35,13 +36,12 @@ def is_eyelink(path: Path) -> bool:
         return bool(re.search(r"\A\*\* CONVERTED|^START\s+\d", file.read(1 << 18), re.MULTILINE))
 
 
-def read(
-    path: Path, mapping: Mapping, eye: str | None, scratch: Path, progress: Progress
-) -> Source:
+def read(path: Path, options: ReadOptions) -> Source:
+    mapping, eye, scratch = options.mapping, options.eye, options.scratch
     asc = Asc(path, scratch)
     with tempfile.TemporaryDirectory(prefix=".flocculus-partial-", dir=scratch) as folder:
         text = _converted(path, Path(folder, "lines")) if _is_edf(path) else path
-        asc.read(_lines(text, f"Reading {path.name}", progress))
+        asc.read(_lines(text, f"Reading {path.name}", options.progress))
     clock = asc.clock()
     if not len(clock.starts_s):
         raise InputError(f"{path}: has no samples, only events; convert it again with its samples")
@@ -140,3 +140,6 @@ def _variable(path: Path, asc: Asc, name: str, times: np.ndarray) -> np.ndarray:
         cure = suggestion(name, sorted(variables))
         raise InputError(f"{path}: no TRIALID with a TRIAL_VAR {name}{cure}")
     return np.array([variables[name].get(bisect(starts, time), "") for time in times])
+
+
+READER = Reader(is_eyelink, read)

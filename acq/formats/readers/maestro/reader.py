@@ -11,8 +11,8 @@ import numpy as np
 from acq.errors import InputError
 from acq.formats.channels import Analog, Source, Spans, Times
 from acq.formats.clock import Clock
-from acq.formats.mapping import Mapping, typed
-from acq.formats.progress import Progress
+from acq.formats.mapping import typed
+from acq.formats.readers.interface import Reader, ReadOptions
 from acq.formats.readers.maestro import plan
 from acq.formats.readers.maestro.records import RECORD_BYTES, MaestroHeader, Records
 from acq.formats.readers.maestro.trials import Trials
@@ -43,13 +43,13 @@ def files(path: Path) -> list[Path]:
     return sorted(found, key=lambda each: (each.stem, int(each.suffix[1:])))
 
 
-def read(path: Path, mapping: Mapping, scratch: Path, progress: Progress) -> Source:
-    source = Source(path)
+def read(path: Path, options: ReadOptions) -> Source:
+    source, mapping = Source(path), options.mapping
     headers = _headers(path, source.notes)
-    series = _Series(source, headers, scratch)
+    series = _Series(source, headers, options.scratch)
     for number, header in enumerate(headers, 1):
         series.add(header)
-        progress(f"Reading {path.name}", number / len(headers))
+        options.progress(f"Reading {path.name}", number / len(headers))
     source.analogs, source.times = list(series.analogs()), list(series.times())
     source.trials, source.durations_vary = series.trials.table(path, mapping, source.notes), True
     source.started = headers[0].date
@@ -167,3 +167,6 @@ class _Series:
                 train.held = [(ends[index], ends[index + 1]) for index in heard]
             yield train
         yield from self.trials.segments()
+
+
+READER = Reader(lambda path: bool(files(path)), read)
