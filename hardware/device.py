@@ -21,6 +21,9 @@ Newest = tuple[int, np.ndarray]
 class DeviceError(Exception):
     """The device cannot be used. The message names the cause and, if there is one, the remedy."""
 
+    #: What was found in its place, for `flocculus check` to list.
+    findings: Sequence["Finding"] = ()
+
 
 class Finding(Struct, frozen=True):
     """One line of `flocculus check`. It is a fault if it has a remedy."""

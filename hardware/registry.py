@@ -9,6 +9,7 @@ _BUILT_IN = {
     "animal": "hardware.mock.animal:Animal",
     "learner": "hardware.mock.learning.animal:Learner",
     "harp": "hardware.drivers.harp.driver:Harp",
+    "lsl": "hardware.drivers.lsl.driver:Lsl",
     "ni": "hardware.drivers.ni.driver:Ni",
     "open_ephys": "hardware.drivers.open_ephys.driver:OpenEphys",
     "pair": "hardware.drivers.pair.driver:Pair",

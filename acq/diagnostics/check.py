@@ -46,7 +46,7 @@ def check(
         except DeviceError as error:
             cause, _, remedy = str(error).partition("; ")
             fault = Finding("device", cause, remedy or "check its cables and the config")
-            return [fault, _disk(folder, None)]
+            return [fault, *error.findings, _disk(folder, None)]
         except EOFError:
             pass
         findings = device.inspect()

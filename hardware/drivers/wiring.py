@@ -15,12 +15,24 @@ from hardware.options import Options
 SYNC = "sync"
 
 
-class Signal(Options):
-    """An analog input. Its value is `per_volt * (volts - zero_volts)`."""
-
+class NamedInput(Options):
     name: str = Field(min_length=1)
     """Analysis uses `eye_h` and `eye_v` (deg), and `eye_`, `stim_` and `head_` with `h_vel` or
     `v_vel` (deg/s). Others are only recorded."""
+
+    @field_validator("name")
+    @classmethod
+    def _not_a_near_miss(cls, name: str) -> str:
+        """Analysis leaves an unknown name alone, so a slip would go unnoticed."""
+        close = difflib.get_close_matches(name.strip().lower(), SIGNALS, n=1, cutoff=0.9)
+        if close and name not in SIGNALS:
+            raise ValueError(f"should be {close[0]}, or a name that is less like it")
+        return name
+
+
+class Signal(NamedInput):
+    """An analog input. Its value is `per_volt * (volts - zero_volts)`."""
+
     per_volt: float = 1.0
     """Degrees, or degrees a second, for each volt."""
     zero_volts: float = 0.0
@@ -33,15 +45,6 @@ class Signal(Options):
             raise ValueError("should be above or below zero")
         return per_volt
 
-    @field_validator("name")
-    @classmethod
-    def _not_a_near_miss(cls, name: str) -> str:
-        """Analysis leaves an unknown name alone, so a slip would go unnoticed."""
-        close = difflib.get_close_matches(name.strip().lower(), SIGNALS, n=1, cutoff=0.9)
-        if close and name not in SIGNALS:
-            raise ValueError(f"should be {close[0]}, or a name that is less like it")
-        return name
-
 
 class Train(Options):
     """A source of spikes."""
@@ -52,8 +55,8 @@ class Train(Options):
     """Which of its spikes these are."""
 
 
-class Wiring(Options):
-    channels: tuple[Signal, ...] = ()
+class Inputs(Options):
+    channels: tuple[NamedInput, ...] = ()
     """The analog inputs."""
     spikes: tuple[Train, ...] = ()
     """The spike trains."""
@@ -68,21 +71,22 @@ class Wiring(Options):
         once("the cell", (f"{train.cell} ({train.kind})" for train in self.spikes))
         return self
 
+    def layout_of(self, rate_hz: float, channels: tuple[Channel, ...]) -> Layout:
+        units = tuple(Unit(train.cell, train.kind) for train in self.spikes)
+        return Layout(rate_hz, channels, units, self.analog_filter, eye_delay_ms=self.eye_delay_ms)
+
+
+class Wiring(Inputs):
+    channels: tuple[Signal, ...] = ()
+
     def layout(
         self, rate_hz: float, volts_per_count: float, limits: tuple[float, float] | None
     ) -> Layout:
-        return Layout(
-            rate_hz,
-            tuple(
-                Channel(
-                    s.name, s.per_volt * volts_per_count, s.zero_volts / volts_per_count, limits
-                )
-                for s in self.channels
-            ),
-            tuple(Unit(train.cell, train.kind) for train in self.spikes),
-            self.analog_filter,
-            eye_delay_ms=self.eye_delay_ms,
+        channels = tuple(
+            Channel(s.name, s.per_volt * volts_per_count, s.zero_volts / volts_per_count, limits)
+            for s in self.channels
         )
+        return self.layout_of(rate_hz, channels)
 
 
 def volt_limits(range_volts: float) -> tuple[float, float]:

@@ -44,11 +44,14 @@ def _show(findings: list[Finding], faults: int) -> None:
     table = Table.grid(padding=(0, 2))
     for _ in range(3):
         table.add_column(overflow="fold")
-    for finding in findings:
+    to_copy = [finding for finding in findings if "\n" in finding.text and not finding.remedy]
+    for finding in (each for each in findings if each not in to_copy):
         mark = Text("FAULT", "bold red") if finding.remedy else Text("ok", "green")
         remedy = f"\nRemedy: {finding.remedy}" if finding.remedy else ""
         table.add_row(mark, Text(finding.subject), Text.assemble(finding.text, (remedy, "bold")))
     console = Console(highlight=False)
     console.print(table)
+    for finding in to_copy:  # a table would indent and fold its lines
+        print(f"\n{finding.subject.capitalize()}:\n\n{finding.text}")
     noun = "fault" if faults == 1 else "faults"
     console.print(f"\n{faults or 'No'} {noun}.")
