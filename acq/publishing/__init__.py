@@ -1,0 +1,1 @@
+"""Publishing a run for other software, as Lab Streaming Layer streams."""
