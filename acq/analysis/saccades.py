@@ -1,15 +1,19 @@
 """The live saccade detector, run over a file."""
 
 from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from acq.events import Calibration
-from acq.formats.tables.signals_table import SignalsTable
+from acq.formats.details import origin_s
+from acq.formats.importing.importer import ImportRequest, open_files
+from acq.formats.progress import silent
 from acq.recording.reader import Recording, is_recording
 from acq.recording.signals import Converter
 from decoder.signal.saccades import Saccade, SaccadeDetector
 from hardware.events import Event, Samples
-from hardware.layout import Channel, Layout
+from hardware.layout import Layout
 
 
 def find_saccades(path: Path) -> list[tuple[float, float]]:
@@ -17,11 +21,11 @@ def find_saccades(path: Path) -> list[tuple[float, float]]:
     if is_recording(path):
         recording = Recording(path)
         start = recording.start
-        origin_s = start.config.get("origin_s", 0.0)
-        return _detect(start.layout, start.calibration, recording.events(), origin_s)
-    table = SignalsTable(path)
-    layout = Layout(table.rate_hz, tuple(map(Channel, table.names)), ())
-    return _detect(layout, Calibration(), table.blocks(), table.origin_s)
+        return _detect(start.layout, start.calibration, recording.events(), origin_s(start))
+    with ExitStack() as stack, TemporaryDirectory(prefix="flocculus-") as scratch:
+        imported = open_files(ImportRequest(signals=path), Path(scratch), silent, stack)
+        start = imported.start
+        return _detect(start.layout, start.calibration, imported.events(), origin_s(start))
 
 
 def _detect(

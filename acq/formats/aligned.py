@@ -9,6 +9,7 @@ import numpy as np
 from acq.errors import InputError
 from acq.formats.channels import Analog
 from acq.formats.clock import Clock, check_rate
+from acq.formats.uneven import UnevenReader
 from hardware.events import Samples
 
 LONGEST_S = 7 * 86_400
@@ -42,10 +43,18 @@ class Aligned:
                 f"{LONGEST_S // 86_400}; is a timestamp wrong?"
             )
         self._needed = needed
-        self._readers = [_Reader(path, each, self.rate_hz, self.origin_s) for each in channels]
+        self._readers = [
+            _Reader(path, each, self.rate_hz, self.origin_s)
+            if each.clock.stamps is None
+            else UnevenReader(each, self.rate_hz, self.origin_s)
+            for each in channels
+        ]
+        self.count = int(self._readers[0].stops[-1])  # of samples, whole or lost
+        self.is_uneven = base.stamps is not None
 
     def notes(self) -> list[str]:
-        return [note for reader in self._readers[: self._needed] if (note := reader.note())]
+        notes = (reader.note() for reader in self._readers[: self._needed])
+        return list(dict.fromkeys(filter(None, notes)))
 
     def blocks(self) -> Iterator[Samples]:
         """Every whole sample, in blocks of at most a second."""

@@ -29,6 +29,7 @@ class Analog:
     offset: float = 0.0
     role: str = ""  # which of our signals it is, where the format says so
     converted: bool = False  # whether it is already in our unit
+    converted_by: float = 1.0  # the factor that has been applied to the file's own numbers
     nominal: float | None = None  # our units for each of its own, unless the user says otherwise
     limits: tuple[float, float] | None = None  # where it clips, if that is within its type's range
     used: bool = False  # for spikes, trials or pulses

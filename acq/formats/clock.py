@@ -8,10 +8,13 @@ import numpy as np
 
 from acq.errors import InputError
 
-SLOWEST_HZ, FASTEST_HZ = 200, 100_000
+SLOWEST_HZ, FASTEST_HZ = 30, 100_000
+#: Among uneven timestamps, a step of more periods than this is a gap.
+LONGEST_STEP = 2.5
 
 _CHUNK = 1 << 16
 _JITTER = 0.4  # of a period: how far a timestamp may be from its sample's true time
+_SLOW_HZ, _SLOW_JITTER = 199, 0.1  # a slower camera's period is so long that less is allowed
 
 
 class Vector(Protocol):
@@ -27,11 +30,23 @@ def pieces(values: Vector, size: int = _CHUNK) -> Iterator[np.ndarray]:
 
 @dataclass(frozen=True)
 class Clock:
-    """Runs of regular samples. Run `i` starts at `starts_s[i]` with the value at `edges[i]`."""
+    """Runs of regular samples. Run `i` starts at `starts_s[i]` with the value at `edges[i]`.
+
+    Attributes
+    ----------
+    rate_hz : float
+        Samples a second.
+    starts_s, edges : array
+        Each run's first time, and its first row. `Clock.regular(rate_hz, start_s, count)` makes a
+        clock of one run.
+    stamps : array or None
+        Each sample's own time, if the samples are not regular. `clock_of` sets it.
+    """
 
     rate_hz: float
     starts_s: np.ndarray
     edges: np.ndarray  # one more than there are runs: the last is the number of values
+    stamps: Vector | None = None
 
     @staticmethod
     def regular(rate_hz: float, start_s: float, count: int) -> "Clock":
@@ -39,10 +54,16 @@ class Clock:
 
     @property
     def stops_s(self) -> np.ndarray:
+        if self.stamps is not None:
+            return self.stamps[len(self.stamps) - 1 :] + 1 / self.rate_hz
         return self.starts_s + np.diff(self.edges) / self.rate_hz
 
     def times(self, rows: np.ndarray) -> np.ndarray:
         """When values were taken, counting them from 0. A row may have a fraction."""
+        if self.stamps is not None:
+            low = int(rows.min(initial=len(self.stamps) - 1))
+            stamps = self.stamps[low : int(rows.max(initial=0)) + 2]
+            return np.interp(rows - low, np.arange(len(stamps)), stamps) if len(rows) else rows
         run = np.searchsorted(self.edges[1:-1], rows, "right")
         return self.starts_s[run] + (rows - self.edges[run]) / self.rate_hz
 
@@ -56,11 +77,12 @@ def stamped(rate_hz: float, starts_s: np.ndarray, sizes: np.ndarray) -> Clock:
 
 def check_rate(rate_hz: float, what: object, key: str = "time") -> None:
     """`key` is the name under which `--unit` would mend the times, or "" if it would not."""
-    if 0.995 * SLOWEST_HZ <= rate_hz <= 1.005 * FASTEST_HZ:
+    if 0.98 * SLOWEST_HZ <= rate_hz <= 1.005 * FASTEST_HZ:
         return
     message = f"{what}: {rate_hz:g} Hz is not within {SLOWEST_HZ} to {FASTEST_HZ:,} Hz"
-    if key and 0 < rate_hz < 49:
-        unit, guess = ("ms", "milliseconds") if rate_hz > 0.1 else ("us", "microseconds")
+    if key and 0 < rate_hz < SLOWEST_HZ:
+        guesses = ("ms", "milliseconds"), ("us", "microseconds"), ("ns", "nanoseconds")
+        unit, guess = guesses[(rate_hz < 0.029) + (rate_hz < 2.9e-5)]
         message = (
             f"{what}: time steps by {1 / rate_hz:g}, which as seconds is under {SLOWEST_HZ} Hz; "
             f"if it is in {guess}, add --unit {key}={unit}"
@@ -68,8 +90,10 @@ def check_rate(rate_hz: float, what: object, key: str = "time") -> None:
     raise InputError(message)
 
 
-def check_stated(rate_hz: float, stated_hz: float | None, what: object, by: str) -> None:
-    if stated_hz is not None and abs(rate_hz / stated_hz - 1) > 2e-3:
+def check_stated(
+    rate_hz: float, stated_hz: float | None, what: object, by: str, uneven: bool = False
+) -> None:
+    if stated_hz is not None and abs(rate_hz / stated_hz - 1) > (0.2 if uneven else 2e-3):
         in_ms = abs(1000 * rate_hz / stated_hz - 1) <= 2e-3
         raise InputError(
             f"{what}: {by} says {stated_hz:g} Hz, but the timestamps say {rate_hz:g} Hz"
@@ -77,9 +101,10 @@ def check_stated(rate_hz: float, stated_hz: float | None, what: object, by: str)
         )
 
 
-def clock_of(times: Vector, place: Callable[[int], str]) -> Clock:
+def clock_of(times: Vector, place: Callable[[int], str] = "row {}".format) -> Clock:
     """Fit a regular clock to timestamps that may be rounded, jittered or have holes.
 
+    Timestamps that no regular clock fits are kept as they are.
     `place` names the row of a timestamp, for an error.
     """
     head = times[:_CHUNK]
@@ -92,6 +117,8 @@ def clock_of(times: Vector, place: Callable[[int], str]) -> Clock:
         means[here] += np.bincount(within, time - zero) / counts[here]
         products[here] += np.bincount(within, (index - (counts[run] - 1) / 2) * (time - zero))
     squares = counts * (counts**2 - 1) / 12
+    if not squares.any():
+        return _uneven(times)
     period = products.sum() / squares.sum()
     starts = means - period * (counts - 1) / 2
 
@@ -102,16 +129,16 @@ def clock_of(times: Vector, place: Callable[[int], str]) -> Clock:
     whole = (products.sum() + counts @ (middles * means)) / (squares.sum() + counts @ middles**2)
     on_grid = np.average(means, weights=counts) + (numbers - centre) * whole
     apart = _worst(times, edges, zero + starts, period)
-    worst, row = _worst(times, edges, zero + on_grid, whole)
-    if unbroken := worst <= 1.2 * max(apart[0], rounding / 2) + 1e-6:
+    worst = _worst(times, edges, zero + on_grid, whole)
+    if unbroken := worst <= 1.2 * max(apart, rounding / 2) + 1e-6:
         period, starts = whole, on_grid
     else:
-        worst, row = apart
-    if worst > max(_JITTER * period, 0.6 * rounding):
-        raise InputError(
-            f"{place(row)}: the samples are not evenly spaced in time; this one is "
-            f"{worst * 1000:.3g} ms from where {1 / period:g} Hz would put it"
-        )
+        worst = apart
+    jitter = _SLOW_JITTER if period * _SLOW_HZ > 1 else _JITTER
+    # Brief holes that are no whole number of periods are not lost samples, but late ones.
+    late = 0 if unbroken else (np.diff(starts) / period - counts[:-1] < LONGEST_STEP - 1).sum()
+    if worst > max(jitter * period, 0.6 * rounding) or late > 2:
+        return _uneven(times)
     rate_hz = _simplest(1 / period, (worst / 4 + 1e-8) / (starts[-1] + period * counts[-1]))
     first = 0.0 if abs(starts[0]) < worst / 4 + 1e-8 else starts[0]
     starts = first + (numbers / rate_hz if unbroken else starts - starts[0])
@@ -173,16 +200,20 @@ def _by_run(times: Vector, edges: np.ndarray) -> Iterator[tuple[np.ndarray, ...]
         yield run, rows - edges[run], time
 
 
-def _worst(
-    times: Vector, edges: np.ndarray, starts: np.ndarray, period: float
-) -> tuple[float, int]:
-    """How far from a clock the furthest timestamp is, and which that is."""
-    worst, row = 0.0, 0
-    for run, index, time in _by_run(times, edges):
-        errors = np.abs(time - starts[run] - period * index)
-        if errors[at := errors.argmax()] > worst:
-            worst, row = float(errors[at]), int(edges[run[at]] + index[at])
-    return worst, row
+def _worst(times: Vector, edges: np.ndarray, starts: np.ndarray, period: float) -> float:
+    """How far from a clock the furthest timestamp is."""
+    return max(
+        float(np.abs(time - starts[run] - period * index).max())
+        for run, index, time in _by_run(times, edges)
+    )
+
+
+def _uneven(times: Vector) -> Clock:
+    """Its rate is the mean one, between the gaps."""
+    steps = np.diff(times[:_CHUNK])
+    period = steps[steps <= LONGEST_STEP * np.quantile(steps, 0.75)].mean()
+    first_s = np.asarray(times[:1], float)
+    return Clock(float(f"{1 / period:.3g}"), first_s, np.array([0, len(times)]), times)
 
 
 def _simplest(value: float, tolerance: float) -> float:

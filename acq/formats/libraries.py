@@ -30,6 +30,8 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         raise InputError(f"{path}: reading {kind} needs one more package; {advice}") from None
     except Exception as error:
         cause = " ".join(str(error).split())[:200] or type(error).__name__
+        if isinstance(error, KeyError):
+            cause = f"its reader looked for the field {cause}, and did not find it"
         raise InputError(
             f"{path}: cannot be read as {kind} ({cause}); it may be of a variant that is not read "
             "here, or be truncated"

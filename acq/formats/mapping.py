@@ -1,4 +1,4 @@
-"""What the user says of a file's names and units, with `--map` and `--unit`."""
+"""What the user says of a file's names, units and lost samples."""
 
 import re
 import unicodedata
@@ -12,6 +12,7 @@ from hardware.platforms import command_line
 
 _TABLES = ("signals", "spikes", "trials")
 _NAMES = [*units.OURS, "cell", "kind", "condition", "spikes", "complex", "trials", "sheet"]
+_NAMES += ["valid"]
 
 
 def plain(name: str) -> str:
@@ -45,11 +46,19 @@ class Mapping:
 
     sources: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
+    missing: tuple[float, ...] = ()  # the codes for a lost sample
+    min_confidence: float | None = None
     _used: set[tuple[str, str]] = field(default_factory=set, compare=False)
 
     @staticmethod
-    def parse(sources: Iterable[str] | None, units: Iterable[str] | None) -> "Mapping":
-        return Mapping(_pairs("--map", sources), _pairs("--unit", units))
+    def parse(
+        sources: Iterable[str] | None,
+        units: Iterable[str] | None,
+        missing: Iterable[float] | None = None,
+        min_confidence: float | None = None,
+    ) -> "Mapping":
+        pairs = _pairs("--map", sources), _pairs("--unit", units)
+        return Mapping(*pairs, tuple(missing or ()), min_confidence)
 
     def spellings(self, table: str, name: str) -> list[str]:
         """What the file may call `name`, best first."""

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from acq.formats import units
+from acq.formats import firing, units
 from acq.formats.channels import Analog, Times
 from acq.formats.clock import Vector, pieces
 from acq.formats.tables.table import as_label
 
 _MOST_LEVELS = 256
+_LONGEST_SPIKE_S = 0.005
 
 
 def from_edges(
@@ -62,6 +63,8 @@ def from_signal(analog: Analog, counts: bool) -> Times:
         finite = piece[np.isfinite(piece)].astype(float)
         low, high = finite.min(initial=low), finite.max(initial=high)
         whole = whole and _is_whole(finite)
+    if counts and firing.is_named_as_trace(analog.name):
+        raise firing.not_spikes(analog.name)
     if whole and counts:
         return Times(analog.name, _counted(analog), "spikes", "s")
     if whole:
@@ -72,6 +75,8 @@ def from_signal(analog: Analog, counts: bool) -> Times:
         levels = levels if analog.gain > 0 else 1 - levels
     times, on = analog.clock.times(rows), levels != 0
     durations = np.diff(times, append=np.nan)
+    if counts and not _are_spike_pulses(analog, low, high, durations[on]):
+        raise firing.not_spikes(analog.name)
     labels = levels[on].astype(int).astype(str)
     return Times(analog.name, times[on], "events", "s", labels, durations=durations[on])
 
@@ -95,13 +100,25 @@ def _is_whole(values: np.ndarray) -> bool:
     return bool(((values == np.rint(values)) & (values >= 0) & (values < _MOST_LEVELS)).all())
 
 
+def _are_spike_pulses(analog: Analog, low: float, high: float, durations: np.ndarray) -> bool:
+    """A window discriminator's pulses are brief, and all of one height."""
+    longest_s = max(_LONGEST_SPIKE_S, 1.5 / analog.clock.rate_hz)
+    if len(ended := durations[np.isfinite(durations)]) and np.median(ended) > longest_s:
+        return False
+    between = full = 0
+    for piece in pieces(analog.raw):
+        height = (piece.astype(float) - low) / (high - low or 1)
+        height = height if analog.gain > 0 else 1 - height
+        between += int(((height > 0.25) & (height < 0.75)).sum())
+        full += int((height >= 0.75).sum())
+    return between <= full
+
+
 def _counted(analog: Analog) -> np.ndarray:
     """A sample's count is of the time up to the next, over which its events are spread."""
     found, first = [np.empty(0)], 0
     for piece in pieces(analog.raw):
-        counts = np.nan_to_num(piece).astype(int)
-        rows = np.repeat(np.arange(len(counts)), counts)
-        place = np.arange(len(rows)) - (counts.cumsum() - counts)[rows]
-        found.append(analog.clock.times(first + rows + (place + 0.5) / counts[rows]))
+        rows, shares = firing.spread(np.nan_to_num(piece))
+        found.append(analog.clock.times(first + rows + shares))
         first += len(piece)
     return np.concatenate(found)

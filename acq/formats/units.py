@@ -7,10 +7,15 @@ from dataclasses import dataclass
 
 from hardware.layout import SIGNALS
 
+EYE = SIGNALS[:4]
+#: An import turns the target's position into the stimulus's velocity, which analysis works with.
+TARGET = "stim_h", "stim_v"
+IMPORTED = (*SIGNALS, *TARGET)
+
 #: The unit that each named quantity is kept in.
 OURS = {
     **dict.fromkeys(("time", "duration"), "s"),
-    **{name: "deg/s" if name.endswith("vel") else "deg" for name in SIGNALS},
+    **{name: "deg/s" if name.endswith("vel") else "deg" for name in IMPORTED},
     **dict.fromkeys(("eye_vel", "stim_vel", "head_vel", "speed"), "deg/s"),
     **dict.fromkeys(("eye_pos", "direction"), "deg"),
     "eye_acc": "deg/s2",

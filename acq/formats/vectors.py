@@ -30,6 +30,11 @@ def scaled(values: Vector, factor: float) -> Vector:
     return Lazy(len(values), lambda first, stop: np.asarray(values[first:stop], float) * factor)
 
 
+def blanked(values: Vector, lost: Vector) -> Vector:
+    """With NaN wherever `lost` is true."""
+    return Lazy(len(values), lambda a, b: np.where(lost[a:b], np.nan, values[a:b]))
+
+
 def end_to_end(sizes: Sequence[int], part: Callable[[int, int, int], np.ndarray]) -> Vector:
     """Several parts as one vector. `part(index, first, stop)` reads a slice of one."""
     edges = np.cumsum([0, *sizes])

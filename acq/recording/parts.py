@@ -36,7 +36,7 @@ class Part:
         if not isinstance(first[1], Start):
             raise InputError(f"{where}: both copies of the recording's header are damaged")
         self.start: Start = first[1]
-        if not 50 <= self.start.layout.rate_hz <= 1e6:
+        if not 25 <= self.start.layout.rate_hz <= 1e6:
             raise InputError(f"{where}: the header's sample rate is not a possible one")
         self.first_number = next((number for number, _ in records if number), 0)
 

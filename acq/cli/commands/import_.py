@@ -16,6 +16,7 @@ from hardware.layout import Lowpass
 
 if TYPE_CHECKING:
     from acq.formats.importing.importer import Imported, ImportRequest
+    from acq.formats.unclear import UnclearError
 
 _LONGEST_DELAY_MS = 200
 
@@ -36,6 +37,19 @@ def command(
     rate: Annotated[
         float | None,
         typer.Option(metavar="HZ", help="The sampling rate. Any timestamps must agree with it."),
+    ] = None,
+    missing: Annotated[
+        list[float] | None,
+        typer.Option(metavar="VALUE", help="The tracker's code for a lost sample, such as -1."),
+    ] = None,
+    min_confidence: Annotated[
+        float | None,
+        typer.Option(
+            min=0,
+            max=1,
+            metavar="P",
+            help="A sample with less confidence or likelihood than this is lost. Default: 0.6.",
+        ),
     ] = None,
     analog_filter: Annotated[
         str | None,
@@ -71,15 +85,15 @@ def command(
     """Make a recording from tables or from a lab's own format."""
     from acq.formats.clock import check_rate
     from acq.formats.importing.importer import ImportRequest
-    from acq.formats.importing.listing import UnclearError
     from acq.formats.importing.timing import ClockRequest
     from acq.formats.mapping import Mapping
+    from acq.formats.unclear import UnclearError
 
     if rate is not None:
         check_rate(rate, "--rate", key="")
     if eye_delay is not None and not 0 <= eye_delay <= _LONGEST_DELAY_MS:
         raise InputError(f"--eye-delay: {eye_delay:g} ms is not within 0 to {_LONGEST_DELAY_MS}")
-    mapping, lowpass = Mapping.parse(map_, unit), _lowpass(analog_filter)
+    mapping, lowpass = Mapping.parse(map_, unit, missing, min_confidence), _lowpass(analog_filter)
     if eye not in (None, "left", "right"):
         raise InputError(f"--eye takes left or right, not {eye!r}")
     timing = ClockRequest.parse(offset, sync)
@@ -89,11 +103,13 @@ def command(
     try:
         done = _run(request, out, preview)
     except UnclearError as error:
-        typed = {"signals": signals, "spikes": spikes, "trials": trials, "out": out, "rate": rate}
+        typed = {"signals": signals, "spikes": spikes, "trials": trials, "out": out}
         words = ["flocculus", "import", *[str(file)] * bool(file)]
         for name, value in (
             typed
             | {
+                "rate": rate or error.rate_hz,
+                "min-confidence": min_confidence,
                 "analog-filter": analog_filter,
                 "eye-delay": eye_delay,
                 "eye": eye,
@@ -101,12 +117,12 @@ def command(
             }
         ).items():
             words += [f"--{name}", str(value)] * (value is not None)
-        for name, values in ("offset", offset), ("sync", sync):
-            words += [word for value in values or () for word in (f"--{name}", value)]
+        for name, values in ("offset", offset), ("sync", sync), ("missing", missing):
+            words += [word for value in values or () for word in (f"--{name}", str(value))]
         for name, kept in ("map", mapping.sources), ("unit", mapping.units):
             for key, value in sorted((kept | error.guesses[name]).items()):
                 words += [f"--{name}", f"{key}={value}"]
-        raise InputError(f"{error}{_advice(words, error.guesses)}") from None
+        raise InputError(f"{error}{_advice(words, error)}") from None
     if as_json:
         print_json(done)
         return
@@ -159,12 +175,13 @@ def _filter_line(lowpass: Lowpass, assumed: bool) -> str:
     )
 
 
-def _advice(words: list[str], guesses: dict[str, dict[str, str]]) -> str:
+def _advice(words: list[str], error: "UnclearError") -> str:
     from acq.formats.mapping import typed
 
-    if not any(guesses.values()):
+    if not (any(error.guesses.values()) or error.rate_hz):
         return ""
-    scales = ", and put your calibration in place of each 1" if guesses["unit"] else ""
+    scaled = any(key.startswith(("eye", "head", "stim")) for key in error.guesses["unit"])
+    scales = ", and put your calibration in place of each scale" if scaled else ""
     return f"\nCheck these guesses{scales}, then try:\n  {typed(words)}"
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from acq.formats import pulses, quality
+from acq.formats import firing, pulses, quality
 from acq.formats.channels import Source, SpikeList, Times
 from acq.formats.clock import pieces
 from acq.formats.importing import choosing
@@ -23,6 +23,10 @@ def spikes(source: Source, mapping: Mapping) -> SpikeList | None:
     offered = asked or [each for each in source.times if each.kind == "spikes" and not each.used]
     if not offered and any(pulses.is_counts(each.raw) for each in named(source.analogs, "spikes")):
         offered = choosing.times(source, "spikes", "spikes")
+    for channel in (each for each in offered + complex_ if not each.unit):
+        firing.refuse_trace(
+            np.asarray(channel.values[:10_000], float), f"{source.path}: {channel.name}"
+        )
     trains = [train for channel in offered for train in _by_code(channel)]
     if len(rated := {each.name: each.quality for each in trains}) < len(trains):
         twice = next(name for name in rated if sum(each.name == name for each in trains) > 1)

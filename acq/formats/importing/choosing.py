@@ -5,20 +5,21 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
+from acq.errors import InputError
 from acq.formats import pulses
 from acq.formats.channels import Analog, Source, Times
 from acq.formats.importing.listing import named, unclear
 from acq.formats.mapping import Mapping, plain
 from acq.formats.tables.table import as_label
-from hardware.layout import SIGNALS
+from acq.formats.units import EYE, IMPORTED
 
 
 def signals(source: Source, mapping: Mapping) -> dict[str, Analog]:
     """Our signals, by name. Raises unless at least one of them is the eye's."""
     if source.columns:  # a table has already found its own
-        return {each.role: each for each in source.analogs if each.role in SIGNALS}
+        return {each.role: each for each in source.analogs if each.role in IMPORTED}
     chosen = {}
-    for role in SIGNALS:
+    for role in IMPORTED:
         if asked := mapping.sources.get(f"signals.{role}", mapping.sources.get(role)):
             found = named(source.analogs, asked)
             if len(found) != 1:
@@ -33,7 +34,7 @@ def signals(source: Source, mapping: Mapping) -> dict[str, Analog]:
             chosen[role] = found[0]
         elif found:
             raise unclear(source, mapping, f"cannot tell which channel is {role}")
-    if chosen.keys().isdisjoint(SIGNALS[:4]):
+    if chosen.keys().isdisjoint(EYE):
         raise unclear(source, mapping, "cannot tell which channel is eye_h")
     return chosen
 
@@ -65,7 +66,11 @@ def times(source: Source, name: str, role: str) -> list[Times]:
     if waves := named(source.analogs, name):
         for wave in waves:
             wave.used = True
-        return [pulses.from_signal(wave, counts=of_spikes) for wave in waves]
+        try:
+            return [pulses.from_signal(wave, counts=of_spikes) for wave in waves]
+        except InputError as error:
+            named_already = str(source.path) in str(error)
+            raise InputError(f"{source.path}: " * (not named_already) + str(error)) from None
     whole, _, part = name.rpartition(":")
     stored = named(source.times, whole) if whole and part != "end" else []
     parts = (_part(each, part) for each in stored or (times(source, whole, role) if whole else []))

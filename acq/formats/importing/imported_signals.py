@@ -10,7 +10,9 @@ from acq.formats.aligned import Aligned
 from acq.formats.channels import Analog, Source
 from acq.formats.importing import choosing
 from acq.formats.importing.listing import unclear
+from acq.formats.importing.lost_samples import without_codes, without_declared
 from acq.formats.importing.plausibility import Plausibility
+from acq.formats.importing.target import velocity_of
 from acq.formats.mapping import Mapping
 from hardware.events import Samples
 from hardware.layout import SIGNALS, Channel
@@ -26,10 +28,21 @@ class ImportedSignals:
         self._known = known = source.details.start if source.details else None
         self.notes: list[str] = []
         chosen = choosing.signals(source, mapping)
-        channels = [self._channel(source, mapping, *each) for each in chosen.items()]
+        others = _others(source, next(iter(chosen.values())), chosen)
+        beside = [Channel(each.name, each.gain, -each.offset / each.gain) for each in others]
+        for role in (role for role in units.TARGET if role in chosen):
+            others.append(position := chosen.pop(role))  # a hidden target makes no gap
+            beside.append(self._channel(source, mapping, role, position))
+            if f"{role}_vel" not in chosen:
+                chosen[f"{role}_vel"] = velocity_of(position, f"{role}_vel", beside[-1].gain)
+        channels = [*(self._channel(source, mapping, *each) for each in chosen.items()), *beside]
+        for role in (role for role in units.EYE[:2] if role in chosen and not known):
+            chosen[role] = without_codes(chosen[role], mapping.missing, self.notes)
+        for role in (role for role in units.EYE[2:] if role in chosen):
+            chosen[role] = without_declared(
+                chosen[role], [each for each in mapping.missing if each]
+            )
         eye = next(iter(chosen.values()))
-        others = _others(source, eye, chosen)
-        channels += [Channel(each.name, each.gain, -each.offset / each.gain) for each in others]
         grid = None
         if known:
             grid = known.layout.rate_hz, details.origin_s(known)
@@ -48,7 +61,8 @@ class ImportedSignals:
             source.path, [*chosen.values(), *others], len(chosen), grid
         )
         self.rate_hz, self.origin_s = aligned.rate_hz, aligned.origin_s
-        self.duration_s = aligned.duration_s
+        self.duration_s, self.count = aligned.duration_s, aligned.count
+        self.is_uneven = aligned.is_uneven
         self.notes += aligned.notes()
         self._plausibility = Plausibility(source.path, chosen, channels, self.rate_hz, mapping)
 
@@ -113,7 +127,7 @@ def _others(source: Source, eye: Analog, chosen: dict[str, Analog]) -> list[Anal
     others = {
         each.name: each
         for each in source.analogs
-        if each not in chosen.values() and each.name not in SIGNALS and each.gain
+        if each not in chosen.values() and each.name not in units.IMPORTED and each.gain
         if not each.used
         if abs(len(each.raw) - len(eye.raw)) <= len(eye.clock.starts_s) and _is_beside(each, eye)
     }

@@ -1,6 +1,6 @@
 """Making a recording from tables and lab formats."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
@@ -27,6 +27,7 @@ from acq.formats.readers.interface import ReadOptions
 from acq.formats.readers.sources import Opener, paths_for
 from acq.formats.tables import trials
 from acq.recording.writer import write_recording
+from hardware.events import Event
 from hardware.layout import Layout, Lowpass
 
 
@@ -66,22 +67,44 @@ class Imported(Struct):
 
 def import_files(request: ImportRequest, out: Path, progress: Progress = silent) -> Imported:
     check_free(out)
-    mapping = request.mapping
-    given = {"signals": request.signals, "spikes": request.spikes, "trials": request.trials}
-    paths = paths_for(request.file, given, mapping)
     with ExitStack() as stack:
-        opener = Opener(
-            ReadOptions(mapping, request.rate_hz, out.parent, progress, stack, request.eye)
-        )
-        sources = opener.open_all(paths, request.timing.channels("signals"))
-        main = sources["signals"]
+        conversion = open_files(request, out.parent, progress, stack)
+        events = conversion.events(partial(progress, f"Writing {out.name}"))
+        write_recording(out, conversion.start, events)
+        return conversion.summary(str(out))
+
+
+def open_files(
+    request: ImportRequest, scratch: Path, progress: Progress, stack: ExitStack
+) -> "Conversion":
+    given = {"signals": request.signals, "spikes": request.spikes, "trials": request.trials}
+    paths = paths_for(request.file, given, request.mapping)
+    opener = Opener(
+        ReadOptions(request.mapping, request.rate_hz, scratch, progress, stack, request.eye)
+    )
+    sources = opener.open_all(paths, request.timing.channels("signals"))
+    return Conversion(request, sources, scratch, opener)
+
+
+class Conversion:
+    """Sources, by their role, as the header and the events of a recording."""
+
+    def __init__(
+        self,
+        request: ImportRequest,
+        sources: dict[str, Source],
+        scratch: Path | None = None,
+        opener: Opener | None = None,
+    ) -> None:
+        self._main = main = sources["signals"]
+        self._mapping = mapping = request.mapping
         found = onsets.read(sources["trials"], mapping) if "trials" in sources else []
         listed = cells.spikes(sources["spikes"], mapping) if "spikes" in sources else None
-        retimer = Retimer(request.timing, sources, opener)
-        signals = ImportedSignals(main, mapping)
-        check_stated(signals.rate_hz, request.rate_hz, main.path, "--rate")
+        self._retimer = retimer = Retimer(request.timing, sources, opener)
+        self._signals = signals = ImportedSignals(main, mapping)
+        check_stated(signals.rate_hz, request.rate_hz, main.path, "--rate", signals.is_uneven)
         span = SignalSpan(signals.origin_s, signals.duration_s, signals.rate_hz, mapping)
-        spikes = SortedSpikes(span, out.parent, main.details)
+        self._spikes = spikes = SortedSpikes(span, scratch, main.details)
         notes = [note for source in dict.fromkeys(sources.values()) for note in source.notes]
         marked = list(marks.of_signals(main, span, notes))
         if listed:
@@ -90,29 +113,41 @@ def import_files(request: ImportRequest, out: Path, progress: Progress = silent)
                 marked += marks.not_held(listed, retime, span)
         mapping.check_used(main.path, _names(sources))
         if found:
-            found = _within(paths["trials"], found, retimer("trials"), span, notes)
-            notes += trials.review(paths["trials"], found, spikes.span_s if spikes.count else None)
-        start = _start(request, list(dict.fromkeys(paths.values())), main, signals, spikes)
-        stream = Stream(start.layout, spikes, marked, found, signals.origin_s)
-        blocks = signals.blocks(partial(progress, f"Writing {out.name}"))
-        write_recording(out, start, stream.events(blocks, main.path))
-        notes += signals.notes + retimer.notes + spikes.notes()
-        notes += _lacking(main, mapping, {"spikes": spikes.count, "trials": len(found)})
-    return Imported(
-        out=str(out),
-        rate_hz=signals.rate_hz,
-        duration_s=round(signals.duration_s, 6),
-        channels=[channel.name for channel in signals.channels],
-        cells=list(dict.fromkeys(unit.cell for unit in spikes.units)),
-        spikes=spikes.count,
-        trials=len(found),
-        gaps=stream.gaps,
-        analog_filter=start.layout.analog_filter or Lowpass(),
-        analog_filter_assumed=start.layout.analog_filter is None,
-        eye_delay_ms=start.layout.eye_delay_ms,
-        alignments=retimer.alignments,
-        warnings=notes,
-    )
+            path = sources["trials"].path
+            found = _within(path, found, retimer("trials"), span, notes)
+            notes += trials.review(path, found, spikes.span_s if spikes.count else None)
+        paths = list(dict.fromkeys(source.path for source in sources.values()))
+        self.start = _start(request, paths, main, signals, spikes)
+        self._stream = Stream(self.start.layout, spikes, marked, found, signals.origin_s)
+        self._notes, self._trials = notes, len(found)
+
+    def events(self, progress: Callable[[float], None] = lambda _: None) -> Iterator[Event]:
+        """They can be had only once."""
+        signals = self._signals
+        return self._stream.events(signals.blocks(progress), signals.count, self._main.path)
+
+    def notes(self) -> list[str]:
+        """They are complete once the events have been taken."""
+        return self._notes + self._signals.notes + self._retimer.notes + self._spikes.notes()
+
+    def summary(self, out: str) -> Imported:
+        signals, spikes, layout = self._signals, self._spikes, self.start.layout
+        counts = {"spikes": spikes.count, "trials": self._trials}
+        return Imported(
+            out=out,
+            rate_hz=signals.rate_hz,
+            duration_s=round(signals.duration_s, 6),
+            channels=[channel.name for channel in signals.channels],
+            cells=list(dict.fromkeys(unit.cell for unit in spikes.units)),
+            spikes=spikes.count,
+            trials=self._trials,
+            gaps=self._stream.gaps,
+            analog_filter=layout.analog_filter or Lowpass(),
+            analog_filter_assumed=layout.analog_filter is None,
+            eye_delay_ms=layout.eye_delay_ms,
+            alignments=self._retimer.alignments,
+            warnings=[*self.notes(), *_lacking(self._main, self._mapping, counts)],
+        )
 
 
 def _within(

@@ -1,7 +1,7 @@
 """Saying what a file holds, and guessing at the options that would import it."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from typing import TypeVar
 
@@ -9,6 +9,7 @@ from acq.errors import InputError
 from acq.formats import units
 from acq.formats.channels import Analog, Source, Times
 from acq.formats.mapping import Mapping, plain
+from acq.formats.unclear import UnclearError
 from hardware.layout import SIGNALS
 
 Named = TypeVar("Named", Analog, Times)
@@ -23,19 +24,6 @@ _LIKELY = {
     "spikes": r"spi?ke?|unit|^ss",
     "trials": r"trial|stim(?!.*vel)|onset|trig|ttl|strobe|^target(?!.*(vel|pos))|synctime",
 }
-
-
-class UnclearError(InputError):
-    """The file was read, but more must be said about it.
-
-    `guesses` holds likely values of the options `map` and `unit`.
-    """
-
-    def __init__(self, message: str, guesses: Iterable[tuple[str, str, str]] = ()) -> None:
-        super().__init__(message)
-        self.guesses: dict[str, dict[str, str]] = {"map": {}, "unit": {}}
-        for option, key, value in guesses:
-            self.guesses[option][key] = value
 
 
 def unclear(source: Source, mapping: Mapping, cause: str) -> UnclearError:
@@ -102,7 +90,7 @@ def _describe(channel: Analog) -> str:
     try:
         timing = f" at {channel.clock.rate_hz:g} Hz from {channel.clock.starts_s[0]:g} s"
     except InputError:
-        timing = " with times that are uneven, or not in seconds"
+        timing = " with times that do not rise, or are not in seconds"
     return f"{len(channel.raw)} samples{unit}{timing}"
 
 

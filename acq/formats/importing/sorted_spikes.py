@@ -24,7 +24,7 @@ _FASTEST_HZ = 1000  # no neuron keeps this up
 class SortedSpikes:
     """Spikes in any order go in. Those within the signals' span come out in order."""
 
-    def __init__(self, span: SignalSpan, scratch: Path, known: Details | None) -> None:
+    def __init__(self, span: SignalSpan, scratch: Path | None, known: Details | None) -> None:
         """An export's trains, which are `known`, are joined again: its marks will split them."""
         self._span = span
         self._joined = Trains(known).joined() if known else {}

@@ -41,7 +41,8 @@ class Stream:
         self._covered = 0  # samples or gaps account for everything before this one
         self.gaps = 0
 
-    def events(self, blocks: Iterator[Samples], path: Path) -> Iterator[Event]:
+    def events(self, blocks: Iterator[Samples], count: int, path: Path) -> Iterator[Event]:
+        """`count` is the number of samples that there would be if none were lost."""
         yield from self._exclusions
         sample = 0
         for block in blocks:
@@ -55,6 +56,10 @@ class Stream:
             yield Samples(block.first, block.counts, self._spikes.until(end_us))
         if not sample:
             raise InputError(f"{path}: there is no time at which every signal has a value")
+        yield from self._until(self._layout.time_us(sample + 1))
+        if count > self._covered + 1:  # channels that are sampled in turn may differ by one
+            self.gaps += 1
+            yield Gap(sample, count - sample, "missing from the imported file")
         yield from self._until(np.inf)
 
     def _until(self, end_us: float) -> Iterator[Event]:

@@ -61,7 +61,9 @@ class Alignment(Struct):
 class Retimer:
     """Called with a role, gives what turns its times into the signals'."""
 
-    def __init__(self, timing: ClockRequest, sources: dict[str, Source], opener: Opener) -> None:
+    def __init__(
+        self, timing: ClockRequest, sources: dict[str, Source], opener: Opener | None
+    ) -> None:
         self._timing, self._sources, self._opener = timing, sources, opener
         self.notes: list[str] = []
         self.alignments: list[Alignment] = []
@@ -119,6 +121,7 @@ class Retimer:
     def _train(self, role: str) -> matching.PulseTrain:
         """`CHANNEL` of the role's own file, `FILE:CHANNEL`, or a `FILE` that lists the times."""
         text, source = self._timing.syncs[role], self._sources[role]
+        assert self._opener  # only files can be given to --sync
         cuts = [i for i, letter in enumerate(f"{text}:") if letter == ":" and i]
         name = text
         if (cut := next((i for i in cuts if Path(text[:i]).exists()), None)) is not None:

@@ -11,7 +11,7 @@ import numpy as np
 from acq.errors import InputError
 from acq.formats import details, pulses
 from acq.formats.channels import Analog, Source, SpikeList, Times
-from acq.formats.clock import Clock, check_rate, check_stated, clock_of, pieces
+from acq.formats.clock import SLOWEST_HZ, Clock, check_rate, check_stated, clock_of, pieces
 from acq.formats.mapping import Mapping, plain
 from acq.formats.progress import silent
 from acq.formats.readers import mat_file
@@ -64,6 +64,16 @@ def read(path: Path, options: ReadOptions) -> Source:
         title = parent if parent and plain(leaf) in (*_VALUES, "times") else name
         unit = _beside(found, name, ("units", "unit", f"{leaf}_units"))
         unit = unit if isinstance(unit, str) else ""
+        if leaf == "level" and f"{parent}.times" in found:
+            continue
+        if (
+            leaf == "times"
+            and _is_vector(level := found.get(f"{parent}.level", ""))
+            and len(level) == len(values)
+        ):
+            # Spike2 exports both edges of a digital channel, each with the level that it leads to.
+            source.times.append(pulses.from_edges(title, values[:], level[:] != 0))
+            continue
         if clock := timing.of(name):
             source.analogs.append(Analog(title, unit, values, clock))
             if pulses.is_counts(values):
@@ -114,8 +124,8 @@ class _Timing:
         return clock_of(scaled(self._found[key], scale), lambda i: f"{self._path}, {key}({i + 1})")
 
     def _checked(self, clock: Clock, stated: float | None) -> Clock:
-        check_stated(clock.rate_hz, stated, self._path, "the stated rate")
-        if clock.rate_hz < 49:
+        check_stated(clock.rate_hz, stated, self._path, "the stated rate", clock.stamps is not None)
+        if clock.rate_hz < SLOWEST_HZ:
             check_rate(clock.rate_hz, self._path)
         return clock
 

@@ -17,7 +17,7 @@ from acq.formats import quality
 from acq.formats.channels import Analog, Source, Times
 from acq.formats.clock import Clock
 from acq.formats.libraries import need, reading
-from acq.formats.readers.systems import open_ephys, plexon, spike2, spikeglx
+from acq.formats.readers.systems import intan, open_ephys, plexon, spike2, spikeglx
 from acq.formats.vectors import end_to_end, guarded
 
 #: Suffixes that neo reads only whole. Its pickles are not among them: loading one runs code.
@@ -41,7 +41,7 @@ _SLOWEST_SORTED_HZ = 10_000
 _Segments = list[tuple[int, int]]
 
 
-def read(path: Path, stack: ExitStack) -> Source:
+def read(path: Path, scratch: Path, stack: ExitStack) -> Source:
     need("neo", "formats", path)
     stack.enter_context(warnings.catch_warnings())
     warnings.simplefilter("ignore")  # neo's are for programmers
@@ -52,6 +52,10 @@ def read(path: Path, stack: ExitStack) -> Source:
         system = reader_type.__name__.removesuffix("RawIO")
         accepted = inspect.signature(reader_type).parameters
         target = path.parent if reader_type.rawmode == "one-dir" and path.is_file() else path
+        if system == "Intan":
+            reader_type = intan.without_temperature(reader_type)
+        if system == "OpenEphysBinary":
+            target = open_ephys.with_usual_folders(target, scratch, stack)
         try:
             with reading(path, kind := f"a {system} file"):
                 options = {key: value for key, value in _OPTIONS.items() if key in accepted}

@@ -15,8 +15,8 @@ from acq.formats.tables import spikes
 from acq.formats.tables.signals_table import read_signals
 from acq.formats.tables.text_table import TextTable
 from acq.formats.tables.workbook import has_sheet, is_workbook, open_table
+from acq.formats.units import IMPORTED
 from acq.recording.reader import is_recording
-from hardware.layout import SIGNALS
 
 ROLES = "signals", "spikes", "trials"
 
@@ -64,7 +64,7 @@ class Opener:
     def _lab_file(self, path: Path) -> Source:
         if name := registry.format_of(path):
             return registry.read_as(name, path, self.options)
-        return neo_files.read(path, self.options.stack)
+        return neo_files.read(path, self.options.scratch, self.options.stack)
 
     def _table(self, path: Path, role: str) -> Source:
         if role == "spikes":
@@ -81,7 +81,7 @@ class Opener:
         if path.name == "signals.csv" and beside.is_file():
             known = details.Details.parse(beside.read_bytes(), beside)
         names = details.column_names(known.start.layout) if known else []
-        others = tuple(name for name in names + self._sampled if name not in SIGNALS)
+        others = tuple(name for name in names + self._sampled if name not in IMPORTED)
         source = read_signals(
             path, self.mapping, options.rate_hz, options.scratch, options.progress, others
         )

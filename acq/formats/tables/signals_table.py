@@ -1,6 +1,5 @@
 """Reading a signals table."""
 
-from collections.abc import Iterator
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
@@ -8,31 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from acq.errors import InputError
-from acq.formats.aligned import Aligned
 from acq.formats.channels import Analog, Source
 from acq.formats.clock import Clock, check_rate, check_stated, clock_of
 from acq.formats.mapping import Mapping
 from acq.formats.progress import Progress, silent
 from acq.formats.spool import Spool
+from acq.formats.tables.suggestions import with_suggestions
 from acq.formats.tables.text_table import TextTable
+from acq.formats.tables.validity import MIN_CONFIDENCE, Validity, validity_column
 from acq.formats.tables.workbook import open_table
-from hardware.events import Samples
-from hardware.layout import SIGNALS
-
-_EYE = SIGNALS[:4]
-
-
-class SignalsTable:
-    """Regular samples, numbered from the first row. Rows with an empty cell are left out."""
-
-    def __init__(self, path: Path, mapping: Mapping | None = None) -> None:
-        channels = read_signals(path, mapping or Mapping()).analogs
-        self._aligned = Aligned(path, channels, len(channels))
-        self.rate_hz, self.origin_s = self._aligned.rate_hz, self._aligned.origin_s
-        self.names = [channel.role for channel in channels]
-
-    def blocks(self) -> Iterator[Samples]:
-        return self._aligned.blocks()
+from acq.formats.units import EYE, IMPORTED
+from acq.formats.vectors import blanked
 
 
 def read_signals(
@@ -44,14 +29,20 @@ def read_signals(
     others: tuple[str, ...] = (),
 ) -> Source:
     """Channels in our units. With `rate_hz`, the table needs no times. `others` are kept too."""
-    table = open_table(path, ["time", *_EYE[:2]], "signals", mapping)
+    table = open_table(path, ["time", *EYE[:2]], "signals", mapping)
     stated = rate_hz or table.stated_rate_hz
-    eye = [name for name in _EYE if name in table]
+    eye = [name for name in EYE if name in table]
     if not eye and "rate" in table:
         raise InputError(f"{path}: no column eye_h; flocculus fit reads an averaged table as it is")
-    table.require([] if stated and "time" not in mapping.sources else ["time"])
-    table.require(eye or ["eye_h"])
-    found = {name: each for name in (*SIGNALS, *others) if (each := table.find(name))}
+    try:
+        table.require([] if stated and "time" not in mapping.sources else ["time"])
+        table.require(eye or ["eye_h"])
+    except InputError as refusal:
+        raise with_suggestions(table, refusal, has_rate=bool(stated)) from None
+    found = {name: each for name in (*IMPORTED, *others) if (each := table.find(name))}
+    notes: list[str] = []
+    rated = {name: validity_column(table, found[name][0], notes) for name in eye}
+    ratings = {at: Validity(table, at, scratch) for at in rated.values() if at is not None}
     columns = {name: Spool(scratch) for name in found}
     times, filled = Spool(scratch), set()
 
@@ -59,8 +50,9 @@ def read_signals(
         if stated and "time" not in table:
             return Clock.regular(stated, 0.0, len(columns[eye[0]]))
         clock = clock_of(times, partial(_place, table))
-        check_stated(clock.rate_hz, rate_hz, path, "--rate")
-        check_stated(clock.rate_hz, table.stated_rate_hz, path, "its title")
+        uneven = clock.stamps is not None
+        check_stated(clock.rate_hz, rate_hz, path, "--rate", uneven)
+        check_stated(clock.rate_hz, table.stated_rate_hz, path, "its title", uneven)
         check_rate(clock.rate_hz, path)
         return clock
 
@@ -71,6 +63,8 @@ def read_signals(
             column.append(values := rows.numbers(name, optional=True))
             if np.isfinite(values).any():
                 filled.add(name)
+        for rating in ratings.values():
+            rating.add(rows)
         if number == 1:  # so that a long table in the wrong unit is refused at once
             timing()
         progress(f"Reading {path.name}", rows.done)
@@ -79,15 +73,22 @@ def read_signals(
     if filled.isdisjoint(eye):
         raise InputError(f"{path}: {eye[0]} is empty in every row")
     clock = timing()
-    kept = [name for name in columns if name in filled]
+    notes += [f"{name} is empty, and was left out" for name in columns if name not in filled]
+    analogs = {}
+    for name in (name for name in columns if name in filled):
+        unit = found[name][1]
+        scale = mapping.scale("signals", name, unit, name)
+        analogs[name] = Analog(
+            name, unit, columns[name], lambda: clock, role=name, converted=True, converted_by=scale
+        )
+    limit = MIN_CONFIDENCE if mapping.min_confidence is None else mapping.min_confidence
+    for index, rating in ratings.items():
+        if own := [analogs[name] for name in eye if rated[name] == index and name in analogs]:
+            lost = rating.lost(own[0].raw, limit, notes)
+            for channel in own:
+                channel.raw = blanked(channel.raw, lost)
     return Source(
-        path,
-        [
-            Analog(name, found[name][1], columns[name], lambda: clock, role=name, converted=True)
-            for name in kept
-        ],
-        columns=table.names,
-        notes=[f"{name} is empty, and was left out" for name in columns if name not in filled],
+        path, list(analogs.values()), columns=table.names, notes=list(dict.fromkeys(notes))
     )
 
 

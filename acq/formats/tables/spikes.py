@@ -11,6 +11,7 @@ from acq.formats import quality
 from acq.formats.channels import SpikeList
 from acq.formats.mapping import option, plain
 from acq.formats.progress import Progress
+from acq.formats.tables.binned import find_bins
 from acq.formats.tables.table import Table, TableRows
 from hardware.layout import Unit
 
@@ -35,14 +36,28 @@ def from_table(table: Table, progress: Progress) -> SpikeList:
     if (head := next(table.chunks(), None)) is None:
         raise InputError(f"{table.path}: the table has no spikes, so the cell is silent")
     owners = _Owners(table, head)
+    bins = find_bins(table, head, owners.names(head), owners.columns())
+    units, notes = owners.units, owners.notes
+    by_column = bool(bins and len(bins.columns) > 1)
+    if bins:
+        notes.append(
+            f"the rows count spikes in bins of {1000 * bins.width_s:.3g} ms, and each bin's spikes "
+            "are spread evenly from its time on; M and the lag can be no finer than that"
+        )
+        units = [Unit(table.headings[i].text) for i in bins.columns] if by_column else units
+    elif not owners.naming:
+        notes += _doubts(table, head, owners.columns())
 
     def pieces() -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for rows in table.chunks():
             codes = owners.codes(rows)
-            yield rows.numbers("time")[codes >= 0], codes[codes >= 0]
+            for number, column in enumerate(bins.columns if bins else [0]):
+                own, times = bins.spikes(rows, column) if bins else (..., rows.numbers("time"))
+                cells = np.full(len(times), number) if by_column else codes[own]
+                yield times[cells >= 0], cells[cells >= 0]
             progress(f"Reading {table.path.name}", rows.done)
 
-    return SpikeList(table.path, owners.units, pieces(), owners.notes)
+    return SpikeList(table.path, units, pieces(), notes)
 
 
 class _Owners:
@@ -62,14 +77,17 @@ class _Owners:
         own = first(_CELLS)
         # A sorter's cluster may be seen on several channels, and has one number on them all.
         sites = _SITES[1:] if own and "cluster" in own[0] else _SITES
-        self._naming = first(["cell"]) or [name for name in sites if name in table] + own
-        self._named = bool(self._names(head)[0])
-        if not self._naming:
-            self.notes += _doubts(table, head, [self._kind, "time"])
+        self.naming = first(["cell"]) or [name for name in sites if name in table] + own
+        self._named = bool(self.names(head)[0])
+        self._understood = [*self.naming, *_SITES, *rated, self._kind, "time"]
         self._cells = self._choose(first(rated))
 
+    def columns(self) -> list[int]:
+        """Those whose meaning is known."""
+        return [found[0] for name in self._understood if (found := self._table.find(name))]
+
     def codes(self, rows: TableRows) -> np.ndarray:
-        keys = list(zip(self._names(rows), rows.text(self._kind, "simple"), strict=True))
+        keys = list(zip(self.names(rows), rows.text(self._kind, "simple"), strict=True))
         known = {}
         for key in dict.fromkeys(keys):
             if plain(key[1]) not in _KINDS:
@@ -87,10 +105,10 @@ class _Owners:
             self.units.append(unit)
         return self._codes[unit]
 
-    def _names(self, rows: TableRows) -> list[str]:
-        if self._naming in ([], ["cell"]):
+    def names(self, rows: TableRows) -> list[str]:
+        if self.naming in ([], ["cell"]):
             return rows.text("cell")
-        keys = list(zip(*map(rows.text, self._naming), strict=True))
+        keys = list(zip(*map(rows.text, self.naming), strict=True))
         # A program that holds every column as a float writes unit 1 as 1.0.
         names = {
             key: "#".join(re.sub(r"(?<=\d)[.,]0+$", "", each) for each in key) for key in set(keys)
@@ -101,7 +119,7 @@ class _Owners:
         """Which units are wanted depends on what others there are, so all are looked at first."""
         table, found = self._table, dict[str, quality.Quality]()
         for rows in table.chunks() if self._named else ():
-            pairs = zip(self._names(rows), rows.text([*labels, "quality"][0]), strict=True)
+            pairs = zip(self.names(rows), rows.text([*labels, "quality"][0]), strict=True)
             for name, label in dict.fromkeys(pairs):
                 found[name] = found.get(name) or quality.of_label(label) or self._by_name(name)
             if len(found) > MOST_CELLS:
@@ -111,16 +129,16 @@ class _Owners:
             table.mapping.found("", "spikes", table.mapping.sources["spikes"])
         cells, notes = quality.choose(found, [name for name in asked if name in found])
         self.notes += notes
-        if self._naming != ["cell"] and len(found) > 1:
-            self.notes.append(f"the cells are told apart by {' and '.join(self._naming)}")
-        elif self._naming != ["cell"]:
+        if self.naming != ["cell"] and len(found) > 1:
+            self.notes.append(f"the cells are told apart by {' and '.join(self.naming)}")
+        elif self.naming != ["cell"]:
             return {name: "cell1" + cell.removeprefix(name) for name, cell in cells.items()}
         return cells
 
     def _by_name(self, name: str) -> quality.Quality:
         """A sorter's clusters may count from 0, but an acquisition program's codes do not."""
         code = name.rpartition("#")[2]
-        if self._naming[-1] in ("code", "marker", "sort_code") or self._naming == [
+        if self.naming[-1] in ("code", "marker", "sort_code") or self.naming == [
             "channel",
             "unit",
         ]:
@@ -129,9 +147,8 @@ class _Owners:
         return rating if rating in ("unsorted", "noise") else ""
 
 
-def _doubts(table: Table, head: TableRows, understood: list[str]) -> Iterator[str]:
+def _doubts(table: Table, head: TableRows, taken: list[int]) -> Iterator[str]:
     """Columns that take a few values, and so might tell cells apart."""
-    taken = [found[0] for name in understood if (found := table.find(name))]
     for index, heading in enumerate(table.headings):
         if index not in taken and 1 < (count := head.variety(index)) <= min(50, len(head) / 5):
             yield (

@@ -24,13 +24,14 @@ _SEPARATOR = re.compile(r"[\s_/,]+(?:in\s+)?")
 class Heading:
     text: str
     unit: str = ""  # where the file gives it apart from the text
+    alias: str = ""  # a shorter name that it also answers to
 
     def unit_as(self, name: str) -> str | None:
         """The stated unit, or "", if this heading is `name`. None if it is something else."""
         wanted, text = plain(name), unicodedata.normalize("NFKC", self.text[:200]).strip()
         if wanted[:1] not in text.casefold():
             return None
-        if plain(text) == wanted:
+        if wanted and wanted in (plain(text), self.alias):
             return self.unit
         if (parts := _BRACKETED.fullmatch(text)) and plain(parts[1]) == wanted:
             return parts[2].strip()
@@ -59,6 +60,8 @@ class Table(ABC):
             if name not in self:
                 shown = ", ".join(each[:40] for each in self.names[:30])
                 key = f"{self.kind}.{name}" if self.kind and name == "time" else name
+                if self.names[:1] == ["1"]:
+                    shown = f"no header, so its columns are called {shown}"
                 raise InputError(
                     f"{self.path}: no column {self.mapping.spellings(self.kind, name)[0]}; "
                     f"it has {shown}. Name the right one with --map {key}=COLUMN"
@@ -99,6 +102,9 @@ class Table(ABC):
                 index, unit = matches[0]
                 own = _BRACKETED.fullmatch(self.headings[index].text)  # mapped with its unit
                 return index, unit or (own[2] if own and units.is_unit(own[2]) else "")
+            if spelling.isdecimal() and 0 < int(spelling) <= len(self.headings):
+                self.mapping.found(self.kind, name, spelling)
+                return int(spelling) - 1, self.headings[int(spelling) - 1].unit
         return None
 
 
@@ -128,10 +134,14 @@ class TableRows(ABC):
             raise InputError(f"{self.place(int(bad.argmax()))}: {name} is {cause}")
         return values
 
+    def as_written(self, column: int) -> np.ndarray:
+        """Any column's numbers, in the file's own unit."""
+        return self._numbers(column, self._table.headings[column].text)
+
     def text(self, name: str, default: str = "") -> list[str]:
         if (found := self._table.find(name)) is None:
             return [default] * len(self)
-        cells = self._cells(found[0])
+        cells = self.cells(found[0])
         tidy = {cell: _tidy(cell) or default for cell in dict.fromkeys(cells)}
         for cell in tidy:
             if UNREADABLE in cell:
@@ -141,17 +151,17 @@ class TableRows(ABC):
     def values(self, name: str) -> set[str]:
         """The different values of a column that may be absent, or in an unknown code page."""
         found = self._table.find(name)
-        return set(self._cells(found[0])) if found else set()
+        return set(self.cells(found[0])) if found else set()
 
     def variety(self, column: int) -> int:
         """How many different values a column has."""
-        return len(set(self._cells(column)))
+        return len(set(self.cells(column)))
 
     @abstractmethod
     def _numbers(self, column: int, name: str) -> np.ndarray: ...
 
     @abstractmethod
-    def _cells(self, column: int) -> Sequence[str]: ...
+    def cells(self, column: int) -> Sequence[str]: ...
 
 
 def _tidy(cell: str) -> str:
@@ -198,7 +208,7 @@ class _ArrayRows(TableRows):
         except (TypeError, ValueError):
             raise InputError(f"{self._table.path}: {name} does not hold a number a row") from None
 
-    def _cells(self, column: int) -> Sequence[str]:
+    def cells(self, column: int) -> Sequence[str]:
         return [as_label(value) for value in self._slice(column)]
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from acq.errors import InputError
 from acq.files.text import encoding_of, open_text
 from acq.formats.mapping import Mapping
-from acq.formats.tables import dialect
+from acq.formats.tables import dialect, layouts
 from acq.formats.tables.dialect import Dialect, is_number
 from acq.formats.tables.table import Heading, Table, TableRows
 
@@ -28,7 +28,7 @@ _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _NOT_TEXT = {
     b"PK\3\4": "a workbook or a zip file; save the sheet as CSV or .xlsx",
     b"\xd0\xcf\x11\xe0": "a workbook; save the sheet as CSV or .xlsx",
-    b"\x1f\x8b": "compressed; unpack it first",
+    b"\x1f\x8b": "compressed twice; unpack it first",
 }
 
 
@@ -52,12 +52,7 @@ class TextTable(Table):
         self._encoding = encoding_of(file)
         if not "".join(head).isascii():
             head = _head(file, self._encoding)
-        layout = dialect.sniff(head, [mapping.spellings(kind, name) for name in expected])
-        if layout is None and not any(map(is_number, re.split(r"[\s;]", "".join(head)))):
-            raise InputError(f"{path}: the file is empty")
-        if layout is None and not (kind in ("spikes", "pulses") and _is_bare_list(head)):
-            raise InputError(f"{path}: no header; the first line must name the columns")
-        self._dialect = layout or Dialect(";", (Heading("time"),), 0)
+        self._dialect = _layout(path, head, kind, [mapping.spellings(kind, n) for n in expected])
         super().__init__(path, self._dialect.headings, kind, mapping)
         self.stated_rate_hz = dialect.stated_rate(head[: self._dialect.skip])
         self._mark = ""  # the decimal mark, once a number has shown it
@@ -146,7 +141,7 @@ class _TextRows(TableRows):
     def place(self, row: int) -> str:
         return f"{self._table.path}, line {self.places[row]}"
 
-    def _cells(self, column: int) -> Sequence[str]:
+    def cells(self, column: int) -> Sequence[str]:
         return self._columns[column]
 
     def _numbers(self, column: int, name: str) -> np.ndarray:
@@ -175,6 +170,21 @@ class _TextRows(TableRows):
             if is_number(cell):
                 cause = f"but the table's decimal mark is a {'comma' if swap else 'point'}"
             raise InputError(f"{self.place(row)}: {name} is {cell[:40]!r}, {cause}") from None
+
+
+def _layout(path: Path, head: list[str], kind: str, wanted: list[list[str]]) -> Dialect:
+    if kind in ("spikes", "pulses") and "".join(head).strip() and _is_bare_list(head):
+        return Dialect(";", (Heading("time"),), 0)
+    found = layouts.deeplabcut(head) or layouts.numbered(head, after_title=False)
+    if found := found or dialect.sniff(head, wanted):
+        names = [heading.text for heading in found.headings]
+        by_number = any(each[0].isdecimal() for each in wanted)
+        if by_number and (len(names) < 2 or is_number(names[0])):  # that was a title, or a value
+            return layouts.numbered(head, after_title=True) or found
+        return found
+    if any(map(is_number, re.split(r"[\s;]", "".join(head)))):
+        raise InputError(f"{path}: no header; the first line must name the columns")
+    raise InputError(f"{path}: the file is empty")
 
 
 def _lines(file: TextIO) -> Iterator[str]:

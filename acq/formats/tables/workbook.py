@@ -1,5 +1,6 @@
-"""Excel workbooks. A sheet is copied out as text, and is then read like any other table."""
+"""Opening a table. A workbook's sheet or a gzipped table is first copied out as plain text."""
 
+import gzip
 import io
 import shutil
 import tempfile
@@ -22,6 +23,7 @@ from acq.formats.tables.text_table import TextTable
 
 LARGEST_UNPACKED_BYTES = 2 << 30
 _MOST_ROWS, _MOST_COLUMNS = 1 << 20, 1 << 10
+_LARGEST_GZIP_RATIO = 200
 _ZIP, _OLD = b"PK\3\4", b"\xd0\xcf\x11\xe0"
 
 _Sheets = dict[str, Callable[[], Iterator[Sequence[object]]]]
@@ -40,21 +42,40 @@ def open_table(
 ) -> TextTable:
     """A text table, or a workbook's sheet: the one asked for, named `kind`, or with the columns."""
     mapping = mapping or Mapping()
-    if not is_workbook(path):
+    if not (is_workbook(path) or _is_gzipped(path)):
         return TextTable(path, expected, kind, mapping)
     folder = Path(tempfile.mkdtemp(prefix="flocculus-"))
     try:
-        with ExitStack() as stack, reading(path, "a workbook"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions
-            sheets = _sheets(path, stack)
-            name = _choose(path, sheets, expected, kind, mapping)
-            _copy(sheets[name](), folder / "sheet")
-        table = TextTable(Path(f"{path} ({name})"), expected, kind, mapping, folder / "sheet")
+        if is_workbook(path):
+            with ExitStack() as stack, reading(path, "a workbook"), warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # about styles and extensions
+                sheets = _sheets(path, stack)
+                name = _choose(path, sheets, expected, kind, mapping)
+                _copy(path := Path(f"{path} ({name})"), sheets[name](), folder / "text")
+        else:
+            _unpack(path, folder / "text")
+        table = TextTable(path, expected, kind, mapping, folder / "text")
     except BaseException:
         shutil.rmtree(folder)
         raise
     weakref.finalize(table, shutil.rmtree, folder)
     return table
+
+
+def _is_gzipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+def _unpack(path: Path, out: Path) -> None:
+    with reading(path, "a gzip file"), gzip.open(path) as packed, out.open("wb") as file:
+        while block := packed.read(1 << 20):
+            file.write(block)
+            if file.tell() > _LARGEST_GZIP_RATIO * path.stat().st_size + (1 << 26):
+                raise InputError(
+                    f"{path}: it unpacks to over {_LARGEST_GZIP_RATIO} times its size, which "
+                    "measurements do not; if it is a table, unpack it yourself"
+                )
 
 
 def has_sheet(path: Path, kind: str, mapping: Mapping) -> bool:
@@ -139,11 +160,12 @@ def _choose(
     return best[0]
 
 
-def _copy(rows: Iterator[Sequence[object]], out: Path) -> None:
+def _copy(path: Path, rows: Iterator[Sequence[object]], out: Path) -> None:
     """A line for each row, so that a message's line is the sheet's row."""
     head = list(islice(rows, 2 * HEAD_LINES))
     filled = (i for row in head for i, cell in enumerate(row, 1) if cell not in (None, ""))
-    width = min(max(filled, default=1), _MOST_COLUMNS)
+    if (width := max(filled, default=1)) > _MOST_COLUMNS:
+        raise InputError(f"{path}: has {width:,} columns, and the limit is {_MOST_COLUMNS:,}")
     with out.open("w", encoding="utf-8") as file:
         for row in islice(chain(head, rows), _MOST_ROWS):
             cells = [*map(_text, row[:width]), *[""] * (width - len(row))]

@@ -68,9 +68,12 @@ def test_jitter_is_averaged_out_and_a_restart_keeps_its_own_phase():
     ],
     ids=["faster", "random", "repeat", "constant"],
 )
-def test_irregular_times_are_refused(times):
-    with pytest.raises(InputError, match=r"not evenly spaced|does not rise"):
-        clock_of(times, str)
+def test_irregular_times_are_kept_as_they_are_unless_they_do_not_rise(times):
+    if (np.diff(times) > 0).all():
+        np.testing.assert_array_equal(clock_of(times, str).times(np.arange(1000)), times)
+    else:
+        with pytest.raises(InputError, match="does not rise"):
+            clock_of(times, str)
 
 
 def wave(time):

@@ -13,7 +13,6 @@ from acq.formats import units
 from acq.formats.importing.importer import ImportRequest, import_files
 from acq.formats.mapping import Mapping
 from acq.formats.tables import text_table
-from acq.formats.tables.signals_table import SignalsTable
 
 TIME = 10 + np.arange(600) / 500
 EYE = np.random.default_rng(0).normal(0, 5, (600, 2)).round(3)
@@ -114,7 +113,7 @@ def run(folder, map_=(), unit=(), rate=None, **texts):
 
 MISREADS = {
     "steps by 2.*milliseconds, add --unit time=ms": {"signals": signals_text(step=2)},
-    "100 Hz is not within 200": {"signals": signals_text(step=0.01)},
+    "as seconds is under 30 Hz": {"signals": signals_text(step=0.05)},
     "--rate says 1000 Hz, but the timestamps say 500": {"rate": 1000},
     "title says 1000 Hz": {"signals": "Sampling rate: 1 kHz\n" + GOOD["signals"]},
     "in V, not deg.*--unit eye_h=": {"signals": signals_text("time,eye_h (V),eye_v (V)")},
@@ -219,14 +218,13 @@ def test_a_table_beyond_the_limit_is_refused_unread(tmp_path, monkeypatch):
         run(tmp_path)
 
 
-def test_real_gaze_tables_agree_with_numpy(public_data):
+def test_real_gaze_tables_agree_with_numpy(public_data, tmp_path):
     for path in sorted((public_data / "gaze").glob("*.csv")):
-        expected, table = np.genfromtxt(path, delimiter=",", skip_header=1), SignalsTable(path)
-        values = np.full((len(expected), 2), np.nan)
-        for block in table.blocks():
-            values[block.first : block.stop] = block.counts
-        assert (table.rate_hz, table.origin_s, table.names) == (500, 0, ["eye_h", "eye_v"])
-        np.testing.assert_array_equal(values, expected[:, 1:3])
+        expected = np.genfromtxt(path, delimiter=",", skip_header=1)
+        import_files(ImportRequest(path), out := tmp_path / f"{path.stem}.floc")
+        data = flocculus.load(out)
+        assert (data.rate_hz, data.time[0], list(data.signals)) == (500, 0, ["eye_h", "eye_v"])
+        np.testing.assert_array_equal(np.transpose(list(data.signals.values())), expected[:, 1:3])
 
 
 @pytest.mark.parametrize(

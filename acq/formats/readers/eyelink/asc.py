@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
@@ -20,6 +21,16 @@ _ROWS_AT_ONCE = 1 << 13
 _MESSAGE = re.compile(r"MSG\s+(\S+)\s+(?:([-+]?\d+)\s+(?=[^\s\d-]))?(\S+)\s*(.*)")
 
 
+@dataclass
+class RecordingBlock:
+    """From a START to its END. Any of the tracker's settings may change between two blocks."""
+
+    first_row: int
+    eyes: list[str]
+    screen: tuple[float, ...]  # left, top, right and bottom; empty if it is not known
+    resolution: tuple[float, float] | None = None  # in pixels a degree
+
+
 class Asc:
     """Times are the tracker's milliseconds."""
 
@@ -29,8 +40,8 @@ class Asc:
         self.seen: set[str] = set()  # the eyes that were tracked
         self.rate_hz = 0.0
         self.started: str | None = None
-        self.screen: list[float] = []  # left, top, right and bottom
-        self.resolutions: list[list[float]] = []  # of each block, in pixels a degree
+        self.screen: tuple[float, ...] = ()  # the latest
+        self.blocks: list[RecordingBlock] = []
         self.messages: dict[str, list[tuple[float, str]]] = defaultdict(list)  # by first word
         self.blinks: dict[str, list[list[float]]] = {"L": [], "R": []}
         self.closed = True
@@ -74,7 +85,8 @@ class Asc:
                 self._eyes, self.closed = [], True
                 with suppress(ValueError):  # a block with no gaze has a dot for each
                     x, y = map(float, rest[rest.index("RES") + 1 :][:2])
-                    self.resolutions += [[x, y]] * (min(x, y) > 0)
+                    if self.blocks and min(x, y) > 0:
+                        self.blocks[-1].resolution = x, y
             case ["PRESCALER", factor]:
                 self._prescaler = float(factor)
             case ["INPUT", time, code]:
@@ -96,7 +108,10 @@ class Asc:
     def _message(self, time: float, word: str, rest: str) -> None:
         self.messages[word].append((time, rest))
         if word == "GAZE_COORDS" or (word == "DISPLAY_COORDS" and not self.screen):
-            self.screen = [float(each) for each in re.findall(r"-?[\d.]+", rest)[:4]]
+            corners = tuple(float(each) for each in re.findall(r"-?[\d.]+", rest)[:4])
+            self.screen = corners if len(corners) == 4 and corners[2] > corners[0] else ()
+            if self._eyes and self.blocks[-1].first_row == self._count and not self._rows:
+                self.blocks[-1].screen = self.screen
 
     def _begin(self, kind: str, words: list[str]) -> None:
         self._flush()
@@ -109,6 +124,7 @@ class Asc:
             raise ValueError(f"the rate changes from {self.rate_hz:g} to {rate_hz:g} Hz")
         self.rate_hz, self._eyes = rate_hz, [eye for eye in EYES if eye.upper() in words]
         self.seen.update(self._eyes)
+        self.blocks.append(RecordingBlock(self._count, self._eyes, self.screen))
 
     def _flush(self) -> None:
         if not self._rows:

@@ -14,12 +14,13 @@ import numpy as np
 from acq.errors import InputError
 from acq.files.text import encoding_of, open_text
 from acq.files.toml import suggestion
-from acq.formats.channels import Analog, Source, Times
+from acq.formats.channels import Source, Times
 from acq.formats.libraries import need
 from acq.formats.mapping import Mapping
 from acq.formats.progress import Progress
 from acq.formats.readers.eyelink import edf_lines
 from acq.formats.readers.eyelink.asc import EYES, PARTS, Asc
+from acq.formats.readers.eyelink.gaze import Gaze
 from acq.formats.readers.interface import Reader, ReadOptions
 from hardware.layout import Lowpass
 
@@ -49,25 +50,31 @@ def read(path: Path, options: ReadOptions) -> Source:
     if (eye := eye or eyes[0]) not in eyes:
         raise InputError(f"{path}: only the other eye was tracked, so use --eye {eyes[0]}")
     source = Source(path, started=asc.started, analog_filter=Lowpass("none"))
-    if len(eyes) > 1:
-        source.notes.append(f"the {eye} eye was taken; --eye {EYES[eye == 'left']} takes the other")
+    gaze, other = Gaze(asc, source.notes), EYES[eye == "left"]
+    lacking = [eye not in block.eyes for block in asc.blocks]
+    taken = [other if lacks and not options.eye else eye for lacks in lacking]
+    if any(lacking):
+        outcome = "they are gaps" if options.eye else f"the {other} eye stands in for it there"
+        source.notes.append(
+            f"the {eye} eye was not tracked in {sum(lacking)} of {len(lacking)} blocks: {outcome}"
+        )
+    elif len(eyes) > 1:
+        source.notes.append(f"the {eye} eye was taken; --eye {other} takes the other")
     if not asc.closed:
         source.notes.append("the last block has no END, so the file may be cut short")
-    left, top, right, bottom = asc.screen if len(asc.screen) == 4 else (0, 0, -1, -1)
-    if right < 0:
-        source.notes.append(
-            "the file does not give the screen's size, so gaze counts from its corner"
-        )
-    scales = {"x": (1, -(left + right + 1) / 2), "y": (-1, (top + bottom + 1) / 2), "pupil": (1, 0)}
-    sizes = _pixel_sizes(asc, mapping, source.notes)
+    sizes = _pixel_sizes(gaze.resolution, mapping, source.notes)
     for side, part in ((side, part) for side in eyes for part in PARTS):
-        unit = "px" if part in _AXES else ""
-        channel = Analog(f"{side}_{part}", unit, asc.columns[side, part], asc.clock, *scales[part])
+        sides = taken if side == eye else [side] * len(taken)
+        channel = gaze.channel(f"{side}_{part}", sides, part)
         channel.role = _AXES.get(part, "") if side == eye else ""
         channel.nominal = sizes.get(part)
         source.analogs.append(channel)
-    for first, last in asc.blinks[eye[0].upper()]:
-        source.invalid.append((first / 1000, last / 1000 + 1 / clock.rate_hz, "blink"))
+    for (first_s, stop_s), side, lacks in zip(gaze.spans_s(), taken, lacking, strict=True):
+        if lacks and options.eye:
+            source.invalid.append((first_s, stop_s, f"the {eye} eye was not tracked"))
+        for first, last in asc.blinks[side[0].upper()]:
+            if first_s <= last / 1000 and first / 1000 < stop_s:
+                source.invalid.append((first / 1000, last / 1000 + 1 / clock.rate_hz, "blink"))
     source.times = list(_events(path, asc, mapping))
     return source
 
@@ -96,12 +103,14 @@ def _lines(path: Path, task: str, progress: Progress) -> Iterator[str]:
             progress(task, file.buffer.tell() / size)
 
 
-def _pixel_sizes(asc: Asc, mapping: Mapping, notes: list[str]) -> dict[str, float]:
+def _pixel_sizes(
+    resolution: np.ndarray | None, mapping: Mapping, notes: list[str]
+) -> dict[str, float]:
     """In degrees, for an axis that `--unit` leaves out."""
     given = [role for role in _AXES.values() if mapping.given("signals", role)]
     cure = "--unit eye_h={:.3g}deg/px --unit eye_v={:.3g}deg/px"
-    if asc.resolutions:
-        x, y = (1 / np.median(asc.resolutions, axis=0)).tolist()
+    if resolution is not None:
+        x, y = (1 / resolution).tolist()
         note = (
             f"gaze is scaled by the tracker's own figure for the screen, as by {cure.format(x, y)}"
         )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 
 from acq.formats.readers.maestro.records import MaestroHeader
+from acq.formats.readers.maestro.targets import VideoTarget
 
 _ON, _OFF, _RECORD, _ACCURACY, _PERTURB, _SPECIAL, _END = 1, 2, 10, 14, 20, 60, 99
 _SKIP_ON_SACCADE, _DURATION_BY_CHOICE = 1, 9
@@ -58,7 +59,9 @@ class TrialPlan:
     motion: TargetMotion | None = None
 
 
-def read(pairs: list[list[int]], header: MaestroHeader) -> TrialPlan:
+def read(
+    pairs: list[list[int]], header: MaestroHeader, targets: dict[int, VideoTarget]
+) -> TrialPlan:
     """Raises ValueError at a code that is not known. Times that hang on the animal are left out."""
     plan, shown = TrialPlan(), set[int]()
     parts: dict[int, list[float]] = defaultdict(lambda: [0.0] * 4)
@@ -86,18 +89,22 @@ def read(pairs: list[list[int]], header: MaestroHeader) -> TrialPlan:
         best = max(((target in shown, -target) for target in active), default=None)
         if best and (moving is None or best[0] > moving[0]):
             moving = best[0], -best[1]
-            plan.motion = TargetMotion(time, plan.end, _velocity(parts[moving[1]]))
+            plan.motion = TargetMotion(
+                time, plan.end, _velocity(parts[moving[1]], targets.get(moving[1]))
+            )
         elif moving and (first := plan.motion) and any(first.velocity):
-            changed = _velocity(parts[moving[1]]) != first.velocity
+            changed = _velocity(parts[moving[1]], targets.get(moving[1])) != first.velocity
             first.stop = min(first.stop, time) if changed else first.stop
         if uncertain:
             break
     return plan
 
 
-def _velocity(parts: list[float]) -> tuple[float, float]:
+def _velocity(parts: list[float], target: VideoTarget | None) -> tuple[float, float]:
     """Of a target's window; or while that is still, of the pattern in it."""
-    return (parts[0], parts[1]) if any(parts[:2]) else (parts[2], parts[3])
+    if any(parts[:2]):
+        return parts[0], parts[1]
+    return (target or VideoTarget()).pattern_velocity(parts[2], parts[3])
 
 
 def _codes(pairs: list[list[int]]) -> Iterator[_Code]:

@@ -23,6 +23,7 @@ from hardware.layout import SIGNALS, Lowpass
 _CHANNELS = "hgpos", "vepos", "hevel", "vevel", "htpos", "vtpos", "hhvel", "hhpos", "hdvel"
 _DEG_PER_COUNT, _DEG_S_PER_COUNT = 0.025, 0.0918892
 _LIMITS = -2048.0, 2047.0
+_USUAL_SMOOTHING_MS = 20
 _PAUSE_S = 1.0  # between files that do not say when they began
 _SURELY_HEARD = 10  # spikes a file: a unit that usually has more, and has none, was not held
 
@@ -55,7 +56,28 @@ def read(path: Path, options: ReadOptions) -> Source:
     source.started = headers[0].date
     if all(header.used_eyelink for header in headers):
         source.analog_filter = Lowpass(kind="none")
+    if widths := [header.smoothing_ms for header in headers if header.used_eyelink]:
+        _without_running_mean(source, max(widths) or _USUAL_SMOOTHING_MS)
     return source
+
+
+def _without_running_mean(source: Source, width_ms: int) -> None:
+    """Maestro's velocity from an EyeLink is a causal running mean, which is late by half of it."""
+    by_role = {each.role: each for each in source.analogs}
+    said = f"Maestro smoothed the EyeLink's velocity over {width_ms} ms"
+    for axis in SIGNALS[:2]:
+        if (velocity := by_role.get(f"{axis}_vel")) is None:
+            continue
+        if axis in by_role:
+            velocity.role = ""
+            source.notes.append(f"{said}, so {velocity.name} is not used; the position gives it")
+        else:
+            clock = velocity.timing()
+            earlier_s = clock.starts_s - (width_ms + 1) / 2000
+            velocity.timing = partial(Clock, clock.rate_hz, earlier_s, clock.edges)
+            source.notes.append(
+                f"{said}, so {velocity.name} was moved earlier by half of that; M is still blurred"
+            )
 
 
 def _headers(path: Path, notes: list[str]) -> list[MaestroHeader]:
@@ -109,7 +131,7 @@ class _Series:
         if not len(records.samples):
             return
         try:
-            planned = plan.read(records.codes, header)
+            planned = plan.read(records.codes, header, records.targets)
         except ValueError as error:
             source.notes.append(f"{header.path.name} gives no trial, as {error}")
             planned = plan.TrialPlan()

@@ -10,12 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from acq.errors import InputError
+from acq.formats.readers.maestro.targets import read_targets
 
 RECORD_BYTES = 1024
 TICK_S = 1e-5  # of the timer that stamps events
 
 _TAG_BYTES, _MOST_CHANNELS, _NO_MORE = 8, 16, 0x7FFFFFFF
 _ANALOG, _LINE_0, _LINE_1, _OTHER_LINES, _TRIAL_CODES, _EDITS = range(6)
+_TARGETS = 65
 _SORTED = range(8, 58)  # in each of several banks
 _BLINK_START, _BLINK_END = 1 << 16, 1 << 17
 
@@ -37,6 +39,7 @@ class MaestroHeader:
     rate_hz: float
     scans: int
     stamp_s: float  # when the trial began, since Maestro did
+    smoothing_ms: int  # the width of the running mean that gives velocity from an EyeLink
 
     @staticmethod
     def read(path: Path) -> "MaestroHeader":
@@ -58,8 +61,18 @@ class MaestroHeader:
             date = datetime(year, month, day).astimezone().isoformat()
         name = data[:40].partition(b"\0")[0].decode("cp1252", "replace")
         stamp_s = struct.unpack_from("<i", data, 380)[0] / 1000 if version >= 21 else 0.0
+        smoothing_ms = struct.unpack_from("<i", data, 280)[0] if version >= 20 else 0
         return MaestroHeader(
-            path, name, used, date, version, flags, 1e6 / (scan_us or 1000), scans, stamp_s
+            path,
+            name,
+            used,
+            date,
+            version,
+            flags,
+            1e6 / (scan_us or 1000),
+            scans,
+            stamp_s,
+            smoothing_ms,
         )
 
     @property
@@ -86,6 +99,9 @@ class Records:
             self._bodies[tag] = table[tags == tag, _TAG_BYTES:].ravel()
         self.samples = _expand(self._bodies[_ANALOG], len(header.channels))
         self.codes = self._bodies[_TRIAL_CODES].view("<i2").reshape(-1, 2).tolist()
+        self.targets = dict(
+            enumerate(read_targets(self._bodies[_TARGETS].tobytes(), header.version))
+        )
         self.lines = {0: self._ticks(_LINE_0) * TICK_S, 1: self._ticks(_LINE_1) * TICK_S}
         others = self._bodies[_OTHER_LINES].view("<i4").reshape(-1, 2)
         masks, times = others[others[:, 1] != _NO_MORE].T

@@ -4,9 +4,13 @@ Each stream numbers its own samples, and from version 0.6 also stamps them in se
 streams share. neo times signals by the numbers and events by the stamps, and closes up holes.
 """
 
+import re
+import shutil
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -14,7 +18,7 @@ import numpy as np
 from acq.formats import pulses
 from acq.formats.channels import Source, Times
 from acq.formats.clock import Clock, Vector, pieces
-from acq.formats.vectors import array_file
+from acq.formats.vectors import Lazy, array_file
 
 _TTL = 3  # the type of an event in the legacy format
 
@@ -45,6 +49,9 @@ def mend(source: Source, reader: Any) -> None:
     events = [each for block in reader._evt_streams.values() for each in block.values()]
     shared = all(_stream(each, True).synchronized for part in signals for each in part.values())
     streams = [{_key(each): _stream(each, shared) for each in part.values()} for part in signals]
+    for part, known in zip(signals, streams, strict=True):
+        for about in {_key(each): each for each in part.values()}.values():
+            known[_key(about)] = _for_each_sample(known[_key(about)], about, source.notes)
     clocks = {key: _clock([part[key] for part in streams]) for key in streams[0]}
     # neo may make several streams of one folder, such as a probe's and its sync channel's.
     ids, made = reader.header["signal_channels"]["stream_id"], reader.header["signal_streams"]
@@ -57,6 +64,57 @@ def mend(source: Source, reader: Any) -> None:
         parts = [part[index] for part in events]
         if "states" in parts[0] or "channel_states" in parts[0]:
             source.times[index] = _lines(channel.name, parts, streams)
+
+
+def with_usual_folders(path: Path, scratch: Path, stack: ExitStack) -> Path:
+    """neo takes numbers from the names of the folders. If those were changed, it is given links."""
+    if path.name == "structure.oebin":
+        path = path.parent
+    found = sorted(each.parent for each in path.absolute().rglob("structure.oebin"))
+    if all(re.search(r"/experiment\d+/recording\d+$", each.as_posix()) for each in found):
+        return path
+    copy = Path(stack.enter_context(TemporaryDirectory(prefix=".flocculus-partial-", dir=scratch)))
+
+    def number(folder: Path, among: list[Path]) -> int:
+        siblings = {each for each in among if each.parent == folder.parent}
+        return sorted(siblings, key=lambda each: (len(each.name), each.name)).index(folder) + 1
+
+    experiments = [each.parent for each in found]
+    nodes = sorted({each.parent for each in experiments})
+    for folder in found:
+        usual = copy / f"Record Node {101 + nodes.index(folder.parent.parent)}"
+        usual /= f"experiment{number(folder.parent, experiments)}/recording{number(folder, found)}"
+        for part in "continuous", "events":
+            if (folder / part).is_dir():
+                for file in (each for each in (folder / part).rglob("*") if each.is_file()):
+                    _link(file, usual / file.relative_to(folder))
+        _link(folder / "structure.oebin", usual / "structure.oebin")
+    return copy
+
+
+def _link(file: Path, link: Path) -> None:
+    link.parent.mkdir(parents=True, exist_ok=True)
+    for make in link.symlink_to, link.hardlink_to:  # Windows may allow neither
+        with suppress(OSError):
+            make(file)
+            return
+    shutil.copyfile(file, link)
+
+
+def _for_each_sample(stream: _Numbering, about: dict[str, Any], notes: list[str]) -> _Numbering:
+    """After a crash, the file of samples and the file of their numbers differ in length."""
+    samples = Path(about["raw_filename"]).stat().st_size // (2 * int(about["num_channels"]))
+    numbers, count = stream.numbers, len(stream.numbers)
+    if samples == count or not count:
+        return stream
+    outcome = "the rest are taken to follow on" if samples > count else "the data end early"
+    notes.append(f"{_key(about)[1]} has {samples} samples and {count} timestamps, so {outcome}")
+    following = numbers[count - 1 :][0] + 1 - count
+
+    def read(first: int, stop: int) -> np.ndarray:
+        return np.append(numbers[first:stop], following + np.arange(max(first, count), stop))
+
+    return replace(stream, numbers=Lazy(samples, read))
 
 
 def mend_legacy(source: Source, reader: Any) -> None:
