@@ -17,6 +17,7 @@ _BUILT_IN = {
     "Kilosort": "acq.formats.readers.phy:READER",
     "MATLAB": "acq.formats.readers.matlab:READER",
     "NWB": "acq.formats.readers.nwb:READER",
+    "XDF": "acq.formats.readers.xdf:READER",
 }
 
 _log = logging.getLogger(__name__)
