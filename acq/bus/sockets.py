@@ -5,10 +5,11 @@ from collections.abc import Container, Iterable
 from pathlib import Path
 from socket import AF_INET, SOCK_DGRAM, gethostbyname
 from socket import socket as plain_socket
-from typing import Any, Self
+from typing import Self
 
 import zmq
 
+from acq.bus.authentication import Authenticator
 from acq.bus.keys import Keys, pair
 from acq.errors import InputError
 
@@ -32,12 +33,12 @@ class Bus:
         self._check(self.host)
         self._context = zmq.Context()
         self._open: list[Socket] = []  # so that each is closed here, and none by the collector
-        self._authenticator: Any = None
+        self._authenticator: Authenticator | None = None
 
     def bind(self, kind: int, port: int = 0, queue: int = 1000) -> Socket:
         socket = self._socket(kind, queue, _LARGEST_CALL)
         if self.keys:
-            self._authenticator = self._authenticator or _authenticator(
+            self._authenticator = self._authenticator or Authenticator(
                 self._context, pair(self.keys.client)[0]
             )
             socket.curve_publickey, socket.curve_secretkey = pair(self.keys.server)
@@ -85,20 +86,6 @@ class Bus:
         socket.tcp_keepalive = 1
         self._open = [socket, *(each for each in self._open if not each.closed)]
         return socket
-
-
-def _authenticator(context: zmq.Context[Socket], allowed: bytes) -> Any:
-    """CURVE alone would admit any client that knew the server's public key."""
-    from zmq.auth.thread import ThreadAuthenticator
-
-    class OneKey:
-        def callback(self, domain: str, key: bytes) -> bool:
-            return key == allowed
-
-    authenticator = ThreadAuthenticator(context)
-    authenticator.start()
-    authenticator.configure_curve_callback(credentials_provider=OneKey())
-    return authenticator
 
 
 def resolve(host: str) -> str:
