@@ -1,17 +1,20 @@
-"""What differs between Linux, macOS and Windows. The Windows branches have met only fakes."""
+"""What differs between Linux, macOS and Windows. The Windows branches are tested under Wine."""
 
+import ctypes
 import locale
 import os
 import shlex
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from hardware.device import DeviceError
 
 _WINDOWS_SERIAL_BUFFER = 1 << 20  # its default holds 0.2 s of a Harp board's samples
+_ES_CONTINUOUS, _ES_SYSTEM_REQUIRED, _ES_DISPLAY_REQUIRED = 0x80000000, 1, 2
 
 
 def away_from_terminal() -> dict[str, Any]:
@@ -30,6 +33,41 @@ def kill(pid: int) -> None:
             os.kill(pid, signal.SIGTERM)
         else:
             os.kill(pid, signal.SIGKILL)
+
+
+@contextmanager
+def kept_awake(display: bool = False) -> Iterator[None]:
+    """Keep the computer from going to sleep for want of a key press, and its display too if asked.
+
+    The request ends with this process, however that ends.
+    """
+    with ExitStack() as stack:
+        if sys.platform == "win32":
+            request = ctypes.windll.kernel32.SetThreadExecutionState
+            request.argtypes = [ctypes.c_uint32]
+            request(_ES_CONTINUOUS | _ES_SYSTEM_REQUIRED | _ES_DISPLAY_REQUIRED * display)
+            stack.callback(request, _ES_CONTINUOUS)
+        else:
+            if sys.platform == "darwin":
+                inhibitor = ["caffeinate", "-di" if display else "-i"]
+            else:
+                inhibitor = ["systemd-inhibit", "--what=idle:sleep", "--who=flocculus"]
+            # It holds its request for as long as `cat` runs, which is until our pipe closes.
+            with suppress(OSError):  # a Linux without systemd
+                helper = subprocess.Popen(
+                    [*inhibitor, "cat"],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                    **away_from_terminal(),
+                )
+                stack.enter_context(helper)
+        yield
+
+
+def has_windowed_vsync() -> bool:
+    """Whether drawing in a window, and not only on a full screen, can wait for vertical sync."""
+    return sys.platform != "win32"  # pyglet turns it off there
 
 
 def stop_signals() -> list[int]:

@@ -20,7 +20,7 @@ from acq.monitor.launcher import MonitorJob, MonitorLauncher
 from acq.nodes.jobs import RigJob
 from acq.nodes.supervisor import Run
 from decoder.results import Result
-from hardware.platforms import has_screen, stop_signals, suspend_signals
+from hardware.platforms import has_screen, kept_awake, stop_signals, suspend_signals
 
 _YOUNG_OBJECTS = 100_000  # few enough that a collection does not hold up the watch on the rig
 _LOG_EVERY_TRIALS = 25
@@ -42,6 +42,7 @@ def run_live(
     with ExitStack() as stack:
         display = stack.enter_context(Display())
         stack.enter_context(never_suspended(display.say))
+        stack.enter_context(kept_awake())
         if out is None:
             scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="flocculus-"))
             out = Path(scratch, "run.floc")

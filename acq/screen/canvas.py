@@ -13,6 +13,7 @@ from scipy.ndimage import distance_transform_edt
 from acq.config.screen import ScreenTable
 from acq.errors import InputError
 from acq.screen.scenery import Picture
+from hardware.platforms import has_windowed_vsync
 
 _TILE_DOTS, _DOT_TEXELS = 128, 8  # the pattern repeats after so many diameters of a dot
 _PREVIEW_PIXELS = 960, 540
@@ -80,6 +81,7 @@ class Canvas:
             width, height, "flocculus", fullscreen=not windowed, screen=screens[display - 1]
         )
         self._window.set_vsync(True)
+        self.can_wait_for_display = not windowed or has_windowed_vsync()
         self._window.set_mouse_visible(windowed)
         self._program = ShaderProgram(Shader(_VERTICES, "vertex"), Shader(_PIXELS, "fragment"))
         corners = "f", (-1, -1, 1, -1, -1, 1, 1, 1)

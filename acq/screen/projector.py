@@ -100,9 +100,12 @@ class Projector:
     def _troubles_of(self, table: ScreenTable) -> tuple[str, ...]:
         (width, height), troubles = self._canvas.pixels, []
         if not self._refresh.synchronised:
+            cure = "turn on vertical sync in the graphics driver"
+            if not self._canvas.can_wait_for_display:
+                cure = "on this system a window cannot, so leave out --window for an experiment"
             troubles.append(
                 "the screen cannot keep in step with its display, so motion may tear or stutter "
-                "unnoticed; turn on vertical sync in the graphics driver"
+                f"unnoticed; {cure}"
             )
         if abs(width / height * table.height_cm / table.width_cm - 1) > _SQUARE_WITHIN:
             troubles.append(

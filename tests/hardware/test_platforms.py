@@ -55,6 +55,28 @@ def test_quoting_code_pages_and_the_screen(windows, monkeypatch):
     assert not platforms.has_screen()
 
 
+@pytest.mark.parametrize(("display", "flags"), [(False, 0x80000001), (True, 0x80000003)])
+def test_windows_is_kept_awake_until_the_end(windows, monkeypatch, display, flags):
+    monkeypatch.setattr(platforms, "ctypes", fake := Mock())
+    request = fake.windll.kernel32.SetThreadExecutionState
+    with platforms.kept_awake(display):
+        request.assert_called_once_with(flags)
+    request.assert_called_with(0x80000000)
+    assert not platforms.has_windowed_vsync()
+
+
+def test_linux_is_kept_awake_by_a_helper_that_ends_with_us(tmp_path, monkeypatch):
+    monkeypatch.setattr(platforms, "sys", Mock(platform="linux"))
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with platforms.kept_awake():  # there is no such program, which is no error
+        pass
+    (tmp_path / "systemd-inhibit").write_text(f'#!/bin/sh\n/bin/cat; echo "$@" > {tmp_path}/ended')
+    (tmp_path / "systemd-inhibit").chmod(0o755)
+    with platforms.kept_awake():
+        assert not (tmp_path / "ended").exists()
+    assert (tmp_path / "ended").read_text() == "--what=idle:sleep --who=flocculus cat\n"
+
+
 def test_a_hang_up_is_left_alone_under_nohup():
     previous = signal.signal(signal.SIGHUP, signal.SIG_IGN)
     try:

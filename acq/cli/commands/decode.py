@@ -12,6 +12,7 @@ from acq.errors import InputError, RunError
 from acq.nodes.heartbeat import CrashCount
 from acq.nodes.jobs import Accepted, DecoderJob, Ended, Failed, RigLink
 from acq.nodes.process import Process
+from hardware.platforms import kept_awake
 
 
 def command(
@@ -30,8 +31,9 @@ def command(
         node = Process("acq.nodes.decoder", deaths.slack)
         try:
             node.give(DecoderJob(link, share, remote=True))
-            if _ends_well(node, share):
-                return
+            with kept_awake():
+                if _ends_well(node, share):
+                    return
         finally:
             node.join()
         deaths.add(node.heartbeat.latest)

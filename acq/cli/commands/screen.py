@@ -11,6 +11,7 @@ from acq.bus.sockets import Bus
 from acq.cli import options
 from acq.cli.live import on_signals
 from acq.cli.output import print_json
+from hardware.platforms import kept_awake
 
 
 def command(
@@ -34,7 +35,7 @@ def command(
     from acq.screen.scenery import Picture
 
     stop = threading.Event()
-    with Bus(keys=keys) as bus, on_signals(stop.set):
+    with Bus(keys=keys) as bus, on_signals(stop.set), kept_awake(display=True):
         line = RigConnection(bus, rig if "://" in rig else f"tcp://{rig}")
         with closing(open_canvas(display, window)) as canvas:
             refresh = Refresh(lambda: canvas.show(Picture()))

@@ -28,6 +28,7 @@ class Theatre:
         self.canvas, self.display, self.now, self.stall = canvas, display, 0.0, 0
         self.queue, self.motions, self.sample, self.said = [], [], 0, []
         self.pixels, self.set_up = canvas.pixels, canvas.set_up
+        self.can_wait_for_display = canvas.can_wait_for_display
         refresh = Refresh(self.wait_for_frame, lambda: self.now)
         self.projector = Projector(self, refresh, self, self.said.append)
 
