@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import tempfile
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -19,6 +18,7 @@ from acq.bus.sockets import Bus
 from acq.config.request import AnalysisRequest
 from acq.config.rig import Config, changed
 from acq.diagnostics.simulation import configure, simulate
+from acq.files.creation import scratch_folder
 from acq.loop.acquisition import Acquisition
 from acq.nodes.jobs import RigJob
 from acq.nodes.supervisor import Run
@@ -102,9 +102,9 @@ def _one_by_one(events: list[Event], rate_hz: float) -> Iterator[Event]:
 
 def _loop_under_load(load: Config, seconds: float, folder: Path) -> list[float]:
     """Run the fast loop in real time, while a whole simulated run goes on beside it."""
-    with tempfile.TemporaryDirectory(prefix=".flocculus-bench-", dir=folder) as scratch:
+    with scratch_folder(folder) as scratch:
         job = RigJob(changed(load, protocol={"trials": None}).model_dump(mode="json"), speed=1)
-        with Run(job, Path(scratch, "load.floc"), AnalysisRequest()) as run:
+        with Run(job, scratch / "load.floc", AnalysisRequest()) as run:
             with ThreadPoolExecutor(1) as pool:
                 lateness = pool.submit(_loop, seconds)
                 while not lateness.done():
@@ -137,7 +137,7 @@ def _loop(seconds: float) -> list[float]:
 
 def _disk_sync_s(folder: Path) -> float:
     longest = 0.0
-    with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
+    with scratch_folder(folder) as scratch, (scratch / "sync").open("wb", buffering=0) as file:
         for _ in range(20):
             began = time.perf_counter()
             file.write(bytes(1 << 16))

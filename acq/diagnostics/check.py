@@ -1,7 +1,6 @@
 """Listening to a rig for a few seconds, and saying what is wrong with it. It sends no commands."""
 
 import shutil
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -13,6 +12,7 @@ from acq.bus import codec
 from acq.config.rig import Config
 from acq.diagnostics.quality import channel_findings, spike_findings
 from acq.errors import InputError, describe
+from acq.files.creation import check_writable
 from acq.loop.capabilities import check_capabilities
 from acq.recording import log
 from hardware.device import Device, DeviceError, Finding
@@ -113,8 +113,8 @@ def _timing(layout: Layout, arrivals: np.ndarray, closed_loop: bool) -> Iterator
 
 def _disk(folder: Path, bytes_per_s: float | None) -> Finding:
     try:
-        with tempfile.TemporaryFile(dir=folder):
-            free = shutil.disk_usage(folder).free
+        check_writable(folder)
+        free = shutil.disk_usage(folder).free
     except OSError as error:
         error.filename = str(folder)
         return Finding("disk", describe(error), "record in a folder that you can write to")

@@ -1,7 +1,8 @@
 """Making a file so that it replaces nothing, and is never seen half written."""
 
 import os
-import tempfile
+import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +16,17 @@ def check_free(path: Path) -> None:
         raise InputError(f"{path}: already exists, and is never overwritten; choose another name")
     if not path.parent.is_dir():
         raise InputError(f"{path}: the folder {path.parent} does not exist")
+    try:
+        check_writable(path.parent)
+    except OSError as error:
+        cause = (error.strerror or "").lower()
+        raise InputError(f"{path}: nothing can be written in its folder ({cause})") from None
+
+
+def check_writable(folder: Path) -> None:
+    """Only trying tells: on Windows, `os.access` knows nothing of a folder's rights."""
+    with scratch_folder(folder):
+        pass
 
 
 def check_picture(path: Path, flag: str) -> None:
@@ -24,12 +36,37 @@ def check_picture(path: Path, flag: str) -> None:
         raise InputError(f"{flag} {path}: give it a name that ends in .png, .pdf or .svg")
 
 
+def new_hidden_folder(parent: Path) -> Path:
+    """`tempfile` must not be used in a user's folder, for two reasons that hold on Windows.
+
+    Only their owner may open its folders, and files keep those rights when they are moved out. And
+    where it may not write, it tries again two thousand million times.
+    """
+    folder = parent / f".flocculus-partial-{secrets.token_hex(4)}"
+    try:
+        folder.mkdir()
+    except OSError as error:
+        error.filename = str(parent.absolute())
+        raise
+    return folder
+
+
+@contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """A folder that is removed afterwards. A virus scanner that holds a file in it is no error."""
+    folder = new_hidden_folder(parent)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 @contextmanager
 def new_file(path: Path) -> Iterator[Path]:
     """A scratch path to write to. The file, or folder, takes its real name only once whole."""
     check_free(path)
-    with tempfile.TemporaryDirectory(prefix=".flocculus-partial-", dir=path.parent) as folder:
-        scratch = Path(folder, path.name)
+    with scratch_folder(path.parent) as folder:
+        scratch = folder / path.name
         yield scratch
         for each in scratch.iterdir() if scratch.is_dir() else [scratch]:
             with each.open("r+b") as file:

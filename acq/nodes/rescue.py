@@ -1,6 +1,7 @@
 """Saving the end of a run that the recording's disk would not take."""
 
 import os
+import secrets
 import tempfile
 import time
 from collections.abc import Callable, Sequence
@@ -73,14 +74,16 @@ def rescue(header: bytes, frames: Sequence[bytes]) -> Path | None:
 
 
 def _save(folder: Path, header: bytes, frames: Sequence[bytes]) -> Path:
-    descriptor, name = tempfile.mkstemp(".floc", "flocculus-rescued-", folder)
+    # Not by `tempfile`, which on Windows hangs in a folder that it may not write to.
+    path = folder / f"flocculus-rescued-{secrets.token_hex(4)}.floc"
+    path.touch(0o600, exist_ok=False)
     try:
-        with os.fdopen(descriptor, "wb") as file:
+        with path.open("wb") as file:
             file.write(log.opening(header))
             file.writelines(map(log.record, frames))
             file.flush()
-            os.fsync(descriptor)
+            os.fsync(file.fileno())
     except OSError:
-        Path(name).unlink()  # half a file would use up the room that the next try needs
+        path.unlink()  # half a file would use up the room that the next try needs
         raise
-    return Path(name)
+    return path

@@ -2,8 +2,6 @@
 
 import json
 import os
-import shutil
-import tempfile
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 from importlib.metadata import version
@@ -15,6 +13,8 @@ import msgspec
 from acq.analysis.offline import labels
 from acq.config.request import AnalysisRequest
 from acq.errors import InputError
+from acq.files.creation import check_writable, scratch_folder
+from acq.files.replacing import check_movable, replace_files
 from acq.formats.mapping import Mapping as Columns
 from acq.formats.progress import Progress, part_of, silent
 from acq.report import page
@@ -51,14 +51,16 @@ def build(
     With `join`, the inputs are recordings of the same cells, and are fitted as one.
     """
     paths, earlier = _expand(inputs), _earlier_files(out)
+    if earlier:
+        check_writable(out)
+        check_movable(earlier)
     # A bad preset is not each file's fault. Recordings have no need of the default one.
     request.resolve({} if all(path.suffix == ".floc" for path in paths) else None)
     paths, joined = (paths[:1], tuple(paths[1:])) if join else (paths, ())
     made = not out.exists()
     out.mkdir(parents=True, exist_ok=True)
     try:
-        with tempfile.TemporaryDirectory(prefix=".report-", dir=out) as folder:
-            scratch = Path(folder)
+        with scratch_folder(out) as scratch:
             names = labels(paths) if len(paths) > 1 else [None]
             jobs = [
                 Job(path, joined, number, name, request, columns, scratch, drawn)
@@ -70,7 +72,7 @@ def build(
             if all(outcome.error for outcome in outcomes):
                 raise InputError(failures([outcome.error for outcome in outcomes]))
             manifest = _write(outcomes, areas or {}, scratch, part_of(progress, _FILES_SHARE, 1))
-            _replace(earlier, manifest["files"], scratch, out)
+            replace_files(earlier, scratch, out, MANIFEST)
             return manifest
     finally:
         if made and not any(out.iterdir()):
@@ -172,14 +174,3 @@ def _earlier_files(out: Path) -> list[Path]:
                 f"{out / taken[0]}: already there, and not from a report; choose another --out"
             ) from None
         return []
-
-
-def _replace(earlier: Sequence[Path], names: Sequence[str], scratch: Path, out: Path) -> None:
-    for path in earlier:
-        path.unlink(missing_ok=True)
-    for folder in {path.parent for path in earlier} - {out}:
-        if folder.is_dir() and not any(folder.iterdir()):
-            folder.rmdir()
-    for name in names:
-        (out / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.move(scratch / name, out / name)

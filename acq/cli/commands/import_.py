@@ -1,6 +1,5 @@
 """`flocculus import`"""
 
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +9,7 @@ from msgspec.structs import replace
 from acq.cli import file_options, options
 from acq.cli.output import print_json
 from acq.errors import InputError
-from acq.files.creation import check_free, check_picture
+from acq.files.creation import check_free, check_picture, scratch_folder
 from acq.files.toml import validate
 from hardware.layout import Lowpass
 
@@ -154,8 +153,7 @@ def _run(request: "ImportRequest", out: Path | None, preview: Path | None) -> "I
         if preview == out:
             raise InputError(f"--preview {preview}: give it a name of its own that ends in .png")
     check_free(either)
-    scratch = tempfile.TemporaryDirectory(prefix=".flocculus-partial-", dir=either.parent)
-    with scratch as folder, file_options.long_job() as progress:
+    with scratch_folder(either.parent) as folder, file_options.long_job() as progress:
         done = import_files(request, recording := out or Path(folder, "preview.floc"), progress)
         if preview:
             from acq.report.figures.preview import save

@@ -41,5 +41,6 @@ def until(condition, timeout_s=120):
 def pids(recording, role):
     """Of each process that has had the role, by the run's log."""
     log = recording.with_name(recording.name + ".log")
-    found = re.findall(rf"the {role} is process (\d+)\n", log.read_text() if log.exists() else "")
+    text = log.read_text(encoding="utf-8") if log.exists() else ""
+    found = re.findall(rf"the {role} is process (\d+)\n", text)
     return list(map(int, found))

@@ -137,7 +137,7 @@ def test_slow_malformed_and_lying_peers_disturb_nothing(tmp_path):
 
 
 def test_a_recording_that_cannot_be_made_is_refused_before_any_sample():
-    with start(Path("/proc/a.floc")) as run, pytest.raises(flocculus.InputError, match="/proc/a"):
+    with pytest.raises(flocculus.InputError, match="/proc/a"), start(Path("/proc/a.floc")) as run:
         run.wait()
 
 

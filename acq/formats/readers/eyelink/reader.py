@@ -3,7 +3,6 @@
 import re
 import subprocess
 import sys
-import tempfile
 from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from acq.errors import InputError
+from acq.files.creation import scratch_folder
 from acq.files.text import encoding_of, open_text
 from acq.files.toml import suggestion
 from acq.formats.channels import Source, Times
@@ -40,8 +40,8 @@ def is_eyelink(path: Path) -> bool:
 def read(path: Path, options: ReadOptions) -> Source:
     mapping, eye, scratch = options.mapping, options.eye, options.scratch
     asc = Asc(path, scratch)
-    with tempfile.TemporaryDirectory(prefix=".flocculus-partial-", dir=scratch) as folder:
-        text = _converted(path, Path(folder, "lines")) if _is_edf(path) else path
+    with scratch_folder(scratch) as folder:
+        text = _converted(path, folder / "lines") if _is_edf(path) else path
         asc.read(_lines(text, f"Reading {path.name}", options.progress))
     clock = asc.clock()
     if not len(clock.starts_s):
