@@ -44,6 +44,7 @@ class Abort(Event, frozen=True):
 
     time_us: int
     reason: str
+    stimulus_goes_on: bool = False  # a task rejected the trial, and left its stimulus as it was
 
 
 class LoopDelay(Event, frozen=True):
@@ -60,6 +61,21 @@ class Issued(Event, frozen=True):
     sample: int
     cause: int
     command: Command
+    flow_ml_s: float | None = None  # of the valve, if the command is a reward and that is known
+
+
+class Withheld(Event, frozen=True):
+    """A reward was asked for, and not given."""
+
+    sample: int
+    reason: str
+
+
+class StateChange(Event, frozen=True):
+    """A task entered the state of this name. The name is empty while the task is in no state."""
+
+    sample: int
+    state: str
 
 
 class Control(Event, frozen=True):
@@ -83,10 +99,12 @@ class End(Event, frozen=True):
     """The last event of a stream that was closed properly."""
 
     reason: str
+    failed: bool = False  # a fault ended it. Format versions 1 and 2 never say so
 
 
 _FromDevice = Samples | Gap | Edge | Sync | Alarm
-StreamEvent = Start | _FromDevice | Trial | Abort | LoopDelay | Issued | Control | Exclusion | End
+_FromLoop = Trial | Abort | LoopDelay | Issued | Withheld | StateChange
+StreamEvent = Start | _FromDevice | _FromLoop | Control | Exclusion | End
 
 
 def header(layout: Layout, config: dict[str, Any], calibration: Calibration | None = None) -> Start:

@@ -218,6 +218,7 @@ def summarise(audits: list[Audit]) -> None:
     print(f"{kinds.total()} faults in {len(audits)} runs: {dict(sorted(kinds.items()))}")
     print(f"Exit statuses: {dict(Counter(each.status for each in audits))}")
     print(f"Acknowledged records compared: {sum(each.acknowledged for each in audits)}")
+    print(f"Pulses compared with the ledger: {sum(each.pulses for each in audits)}")
     print(f"Recorded gaps: {sum(each.gaps for each in audits)}")
     print(f"The clock was out by at most {max(each.clock_error_s for each in audits):.3f} s")
     for name, times in {

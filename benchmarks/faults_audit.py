@@ -6,18 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
+import flocculus
 from acq.bus import codec
 from acq.bus.follower import Follower
 from acq.bus.messages import Hello
 from acq.bus.sockets import Bus
+from acq.config.protocol import Rewards
 from acq.events import End, Trial
 from acq.recording import log
 from acq.recording.reader import Recording
+from acq.recording.writer import write_recording
 from hardware.events import Gap, Samples
-from tests import latch
+from tests import device_side, latch
 
 _AT_ONCE_S = 2.0  # the rig takes up to this long to learn that it has no spare
 _LONGEST_TRIAL_S = 0.5  # for which the protocol itself keeps the output on
+_WITHIN_S = 0.1  # the device sends blocks of 20 ms, and a busy computer answers them late
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Audit:
     failures: list[str] = field(default_factory=list)
     acknowledged: int = 0
     gaps: int = 0
+    pulses: int = 0
     clock_error_s: float = 0.0
     lit_s: list[float] = field(default_factory=list)
     unguarded_s: list[float] = field(default_factory=list)
@@ -102,7 +107,29 @@ def audit(
         "there is no traceback": "Traceback" not in (folder / "said").read_text(),
     }
     found.failures = [promise for promise, kept in promises.items() if not kept]
+    write_recording(folder / "whole.floc", whole.start, events[:-1])
+    found.failures += _untruths(folder, found, origins[0])
     return found
+
+
+def _untruths(folder: Path, found: Audit, origin_s: float) -> list[str]:
+    """Where the ledger or the trials differ from what the device was told, or a cap was passed."""
+    data = flocculus.load(folder / "whole.floc")
+    told = [(time_s - origin_s, command) for time_s, command in latch.commands(folder)]
+    found.pulses = len(device_side.pulses_in(told))
+    # Times are not compared where the rig had no samples, or was frozen before it could act.
+    unsure = list(zip(data.gaps["start"], data.gaps["stop"], strict=True))
+    unsure += [
+        (fault.at_s - origin_s, fault.at_s - origin_s + min(fault.lasts_s, _AT_ONCE_S))
+        for fault in found.faults
+        if (fault.kind, fault.target) == ("freeze", "rig")
+    ]
+    caps = Rewards.model_validate(data.config["reward"])
+    return [
+        *device_side.caps_passed(told, lambda _: caps),
+        *device_side.ledger_faults(told, data, unsure, _WITHIN_S),
+        *device_side.trial_faults(told, data, unsure, _WITHIN_S),
+    ]
 
 
 def _accounted_for(blocks: list[Samples], gaps: list[Gap]) -> bool:

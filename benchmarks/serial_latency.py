@@ -25,7 +25,7 @@ from acq.bus.sockets import Bus
 from acq.config.presets import find
 from acq.config.rig import changed, load_config
 from acq.loop.acquisition import Acquisition
-from acq.loop.director import Signals
+from acq.loop.signals import Signals
 from acq.nodes.rig import Rig
 from acq.nodes.sources import make_device
 from benchmarks.turns import Probe, compare
@@ -52,7 +52,11 @@ def rig(port: str) -> None:
         outputs.send(show if signals.gaze[0] > 0 else blank, outputs.now - 1)
 
     parent = SimpleNamespace(
-        alive=lambda *_: None, guarding=True, terminated=False, gone=threading.Event()
+        alive=lambda *_: None,
+        report=lambda _: None,
+        guarding=True,
+        terminated=False,
+        gone=threading.Event(),
     )
     with Bus() as bus:
         outlet = Outlet(bus)

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from acq.bus.messages import RewardTotals
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Arrays:
@@ -24,13 +26,18 @@ class Arrays:
     spikes, complex_spikes : dict of str to array
         Each cell's spike times, by name. After a `new_cell` event they are another cell's.
     trials : dict of str to array
-        The columns of the trials table, such as `time` and `condition`.
+        The columns of the trials table, such as `time` and `condition`. `duration` is what was
+        really shown of `planned_duration`, and `aborted` says why a trial was aborted.
     gaps : dict of str to array
         Where samples were lost: `start`, `stop` and `reason`.
     exclusions : dict of str to array
         What the fits leave out: `start`, `stop`, `cell` (empty for all) and `reason`.
     events : dict of str to array
-        `time`, `kind` (such as `note`, `new_cell`, `alarm` or `edge`), `text` and `value`.
+        `time`, `kind` (such as `note`, `reward`, `state`, `alarm` or `edge`), `text` and `value`.
+    rewards : dict of str to array
+        Each pulse of the valve: `time`, `open_ms`, `volume_ml`, `total_open_ms` and `total_ml`.
+    reward_totals : RewardTotals
+        Their `count`, `open_ms` and `volume_ml` in all, and how many more were `withheld`.
     config : dict
         The config that made the recording.
     warnings : list of str
@@ -54,6 +61,8 @@ class Arrays:
     gaps: dict[str, np.ndarray]
     exclusions: dict[str, np.ndarray] = field(default_factory=dict)
     events: dict[str, np.ndarray]
+    rewards: dict[str, np.ndarray] = field(default_factory=dict)
+    reward_totals: RewardTotals = field(default_factory=RewardTotals)
     config: dict[str, Any] = field(repr=False)
     warnings: list[str]
 
@@ -105,6 +114,8 @@ def load(path: str | PathLike[str]) -> Arrays:
         gaps=contents.gap_columns(),
         exclusions=contents.exclusion_columns(),
         events=contents.event_columns(),
+        rewards=contents.reward_columns(),
+        reward_totals=contents.ledger.totals(),
         config=contents.start.config,
         warnings=contents.warnings,
     )

@@ -46,6 +46,12 @@ class Device(ABC):
     #: False for a device whose outputs cannot light a spot to fixate or pursue.
     shows_targets = True
 
+    #: False for a device that has outputs, but none for a reward valve.
+    has_valve = True
+
+    #: The names of the digital inputs that its `Edge` events can have. None if that is not known.
+    lines: frozenset[str] | None = None
+
     #: What its own outputs can move in a `Play`. With None it is never sent a `Play` or a `Shift`.
     plays: frozenset[Mover] | None = None
 

@@ -1,16 +1,18 @@
 """A cheap real-time device whose output stays as it was left, and can be seen from outside.
 
 Like a real one it cannot wait, and counts its samples from when it is opened. Files in its folder
-stand for the world: `output` logs each switch, and while `unplugged` exists it is gone.
+stand for the world: `output` logs each switch, `commands` logs all that it is told, and while
+`unplugged` exists it is gone.
 """
 
 import os
 import time
 from pathlib import Path
 
+import msgspec
 import numpy as np
 
-from hardware.commands import Blank, Ramp, Show, Target
+from hardware.commands import Blank, Command, Ramp, Reward, Show, Target
 from hardware.device import DeviceError, Driver
 from hardware.events import Gap, Samples, Spikes
 from hardware.layout import Channel, Layout, Unit
@@ -29,7 +31,11 @@ directions_deg = [0, 180]
 speeds_deg_s = [10]
 delay_ms = [100, 200]
 blank_ms = [100, 150]
+reward_chance = 1
 trials = {trials}
+[reward]
+most_per_minute = 120
+most_per_run = 25
 """
 
 
@@ -50,7 +56,7 @@ class Latch(Driver):
     def open(self):
         if self._unplugged():
             raise DeviceError("the latch is unplugged")
-        switch(self._folder, on=False)
+        self.close()
         channels = Channel("eye_h"), Channel("eye_v"), Channel("clock")
         return Layout(RATE_HZ, channels, (Unit("pc1"),))
 
@@ -71,6 +77,8 @@ class Latch(Driver):
         return [self._block(first, stop)] if stop > first else []
 
     def send(self, command):
+        with (self._folder / "commands").open("ab") as log:
+            log.write(msgspec.json.encode((time.monotonic(), command)) + b"\n")
         if isinstance(command, Ramp):
             self._ramp_s, self._sign = time.monotonic(), np.cos(np.radians(command.direction_deg))
         if isinstance(command, Show | Target | Blank) and not self._unplugged():
@@ -78,6 +86,7 @@ class Latch(Driver):
 
     def close(self):
         self.send(Blank())
+        self.send(Reward(0))
 
     def _unplugged(self):
         return (self._folder / "unplugged").exists()
@@ -109,6 +118,13 @@ def lit_spans(folder):
             spans.append((since, at))
             since = None
     return spans if since is None else [*spans, (since, np.inf)]
+
+
+def commands(folder):
+    """All that it was told, each with its time by the monotonic clock."""
+    return msgspec.json.Decoder(tuple[float, Command]).decode_lines(
+        (folder / "commands").read_bytes()
+    )
 
 
 def is_lit(folder):

@@ -76,6 +76,8 @@ class ScreenReport(Struct, frozen=True):
 
     troubles: tuple[str, ...] = ()
     lapses: tuple[Lapse, ...] = ()
+    codes: tuple[str, ...] = ()  # one for each of `troubles`
+    hidden: bool = False  # its window is minimised or covered, so the animal cannot see it
 
 
 class Hello(_Call, frozen=True):
@@ -129,6 +131,39 @@ class Request(_Call, frozen=True):
     within_s: float | None = None  # of this caller's last `Hello`; any later, it is not acted on
 
 
+class RewardTotals(Struct, frozen=True):
+    """The rewards that the animal was given.
+
+    Attributes
+    ----------
+    count : int
+        How many pulses were sent to the valve.
+    open_ms : float
+        For how long the valve was open in all.
+    volume_ml : float or None
+        How much fluid that was. It is None unless the valve was calibrated for every pulse.
+    withheld : int
+        How many more were asked for, and not given.
+    """
+
+    count: int = 0
+    open_ms: float = 0.0
+    volume_ml: float | None = None
+    withheld: int = 0
+
+    @property
+    def amount(self) -> str:
+        """The total, as a volume if that is known."""
+        if self.volume_ml is None:
+            return f"{self.open_ms / 1000:.2f} s"
+        return f"{self.volume_ml:.4g} ml"
+
+    def __str__(self) -> str:
+        text = f"{self.count}, with the valve open for {self.open_ms / 1000:.3f} s"
+        text += "" if self.volume_ml is None else f" ({self.amount})"
+        return text + (f"; {self.withheld} more withheld" if self.withheld else "")
+
+
 class Health(Struct, frozen=True):
     """How the rig is doing."""
 
@@ -140,6 +175,7 @@ class Health(Struct, frozen=True):
     latency_ms: float | None = None  # the longest recent time from a read to its commands
     alarms: tuple[str, ...] = ()  # the latest few
     decoders: int = 1  # among which the cells are shared
+    rewards: RewardTotals | None = None  # so far in the whole run
 
 
 class Status(_Call, frozen=True):

@@ -202,12 +202,31 @@ def is_steered(config: dict[str, Any]) -> bool:
 
 
 class Rewards(Options):
+    """Rewards that are given by hand count towards every cap too."""
+
     duration_ms: int = Field(50, ge=1)
     """Of a pulse."""
     longest_ms: int = Field(200, ge=1, le=2000)
     """No pulse is longer."""
     most_per_minute: int = Field(30, ge=0, le=120)
-    """Rewards given by hand count too."""
+    """The most pulses in any 60 s."""
+    most_per_run: int | None = Field(None, ge=0)
+    """The most pulses in the whole run, with those from before a restart or a `--resume`."""
+    flow_ml_s: float | None = Field(None, gt=0, le=100)
+    """The valve's calibration: millilitres for each second that it is open, measured with pulses
+    of `duration_ms`. With it, rewards are also given in millilitres."""
+    most_ml_per_run: float | None = Field(None, ge=0)
+    """The most fluid in the whole run, counted likewise. It needs `flow_ml_s`."""
+
+    @model_validator(mode="after")
+    def _volume_is_known(self) -> Self:
+        if self.most_ml_per_run is not None and self.flow_ml_s is None:
+            raise ValueError("most_ml_per_run needs flow_ml_s, the calibration of the valve")
+        return self
+
+    @property
+    def pulse_ms(self) -> int:
+        return min(self.duration_ms, self.longest_ms)
 
 
 class Marker(Options):

@@ -9,11 +9,13 @@ import numpy as np
 from msgspec import Struct
 
 from acq.errors import InputError
-from acq.events import Calibration, Control, Exclusion, Start
+from acq.events import Abort, Calibration, Control, Exclusion, Issued, Start, StateChange, Withheld
 from hardware.events import Alarm, Edge, Gap
 from hardware.layout import Layout
 
-Mark = Gap | Control | Alarm | Edge | Exclusion
+#: Of the commands that were `Issued`, only those to the reward valve are kept.
+TimedMark = Gap | Control | Alarm | Edge | Abort | Issued | Withheld | StateChange
+Mark = TimedMark | Exclusion
 
 #: The name of the details' file in a folder of tables, and of their variable in other formats.
 FILE, VARIABLE = "flocculus.json", "flocculus"
@@ -21,7 +23,7 @@ FILE, VARIABLE = "flocculus.json", "flocculus"
 #: What exports call things other than channels.
 _TAKEN = {VARIABLE, "time", "rate_hz", "units", "trials", "gaps", "events", "fits", "marks"}
 _TAKEN |= {"spike_time", "spike_unit", "eye_position", "eye_velocity"}
-_TAKEN |= {"stimulus_velocity", "head_velocity", "exclusions"}
+_TAKEN |= {"stimulus_velocity", "head_velocity", "exclusions", "rewards", "reward_totals"}
 
 
 class Details(Struct, frozen=True):
@@ -55,8 +57,8 @@ def column_names(layout: Layout) -> list[str]:
     return names
 
 
-def time_us(mark: Gap | Control | Alarm | Edge, layout: Layout) -> int:
-    if isinstance(mark, Edge):
+def time_us(mark: TimedMark, layout: Layout) -> int:
+    if isinstance(mark, Edge | Abort):
         return mark.time_us
     return layout.time_us(mark.first if isinstance(mark, Gap) else mark.sample)
 

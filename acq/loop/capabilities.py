@@ -34,6 +34,7 @@ def check_capabilities(
     if not (protocol or calibrate or config.task):
         return
     lacks = [] if device.has_outputs else ["has no outputs"]
+    hint = ""
     if (calibrate or (protocol and protocol.start == "fixation")) and not device.shows_targets:
         lacks.append("cannot light a target")
     if protocol:
@@ -47,12 +48,49 @@ def check_capabilities(
             continue
         if refusal := device_refusal(device, command):
             raise InputError(f"{source}: the device cannot play {name}: {refusal}")
+        if unseen := unseen_motion(command):
+            raise InputError(f"{source}: in {name}, {unseen}")
         missing = sorted(command.uses.difference(device.plays or ()))
+        if missing and not lacks and protocol and protocol.schedule == "designed":
+            hint = "; or set `only_short_ramps = true` under [protocol]"
         lacks += [f"cannot play the {mover} of {name}" for mover in missing]
     if lacks and not (config.screen or config.network.port):
-        designs = protocol and protocol.schedule == "designed" and "play" in lacks[0]
-        hint = "; or set `only_short_ramps = true` under [protocol]" if designs else ""
         raise InputError(f"{source}: the device {lacks[0]}, {_UNSEEN}{hint}")
+
+
+def unseen_motion(play: Play) -> str | None:
+    """What to say of a light that moves, and is not lit during that motion or at any time after."""
+    for light in "pattern", "spot":
+        moves = [any(each.moves == light for each in s.motions) for s in play.segments]
+        if any(moves) and not any(light in s.lit for s in play.segments[moves.index(True) :]):
+            return f'the {light} moves, and is never lit to show it; add "{light}" to `lit`'
+    return None
+
+
+def has_valve(device: Device, config: Config) -> bool:
+    """At a fixed port, another program may follow the rig's commands and work the valve."""
+    return (device.has_outputs and device.has_valve) or bool(config.network.port)
+
+
+def missing_line(device: Device, line: str) -> str | None:
+    """What to say of a digital input that the device is known not to have."""
+    if device.lines is None or line in device.lines:
+        return None
+    listed = ", ".join(map(repr, sorted(device.lines)))
+    has = f"its lines are {listed}" if listed else "it has no digital inputs"
+    return f"the device has no line {line!r}; {has}"
+
+
+def check_lines(device: Device, config: Config) -> None:
+    """Every digital input that the run would wait for must exist."""
+    if config.protocol or config.task:
+        photodiode = config.screen.photodiode if config.screen else None
+        awaited = [("screen.photodiode", photodiode)] if photodiode else []
+    else:
+        awaited = [("listen.events", event.line) for event in config.listen.events]
+    for key, line in awaited:
+        if missing := missing_line(device, line):
+            raise InputError(f"{key}: {missing}")
 
 
 def command_refusal(device: Device, config: Config, command: Command, spot: complex) -> str | None:

@@ -3,6 +3,8 @@
 import time
 from collections.abc import Callable, Sequence
 
+from msgspec import structs
+
 from acq.errors import describe
 from acq.recording.joining import ClockShift, difference
 from hardware.commands import Command, Play
@@ -22,7 +24,11 @@ class ContinuedDevice(Device):
     def __init__(self, device: Device, clock: Callable[[], float] = time.monotonic) -> None:
         self.can_wait, self.has_outputs = device.can_wait, device.has_outputs
         self.plays, self.stabilises = device.plays, device.stabilises
-        self.shows_targets = device.shows_targets
+        self.shows_targets, self.has_valve = (
+            device.shows_targets,
+            device.has_valve,
+        )
+        self.lines = device.lines
         self.found: Layout | None = None  # None until it has been opened
         self.trouble = ""
         self._device, self._clock = device, clock
@@ -64,7 +70,9 @@ class ContinuedDevice(Device):
         if differs := difference(self._layout, self.found):
             raise DeviceError(f"the device is not the one that the run began with: {differs}")
         events = self._device.read()
-        alarms = [Alarm(self._stop, each.text) for each in events if isinstance(each, Alarm)]
+        alarms: list[Event] = [
+            structs.replace(each, sample=self._stop) for each in events if isinstance(each, Alarm)
+        ]
         self._early += [each for each in events if not isinstance(each, Alarm)]
         blocks = [each for each in events if isinstance(each, Samples)]
         if not blocks:
@@ -91,7 +99,8 @@ class ContinuedDevice(Device):
     def _wait_for_it(self) -> list[Event]:
         if not self._alarmed:
             self._alarmed = True
-            return [Alarm(self._stop, f"{self.trouble}; recording will resume once it is back")]
+            text = f"{self.trouble}; recording will resume once it is back"
+            return [Alarm(self._stop, text, "device-down")]
         if self._clock() >= self._retry_at:
             self.connect()
         else:

@@ -3,54 +3,51 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-from msgspec import Struct
-
 from acq.bus.messages import Advice
-from acq.config.screen import ScreenTable
-from acq.events import Action
 from acq.loop.outputs import Outputs
+from acq.loop.run_control import RunControl
+from acq.loop.signals import Signals
+from acq.loop.trial_marker import TrialMarker
 from decoder.condition import Condition
 from hardware.events import Edge, Event
 from hardware.layout import Layout
-
-NOT_CONVERGED = "ended without converging"
 
 
 @dataclass(frozen=True)
 class LoopContext:
     layout: Layout
+    control: RunControl
     outputs: Outputs
+    trials: TrialMarker
     emit: Callable[[Event], None]
-    screen: ScreenTable | None = None
-
-
-class Signals(Struct, frozen=True):
-    """A block of calibrated samples, each as (horizontal, vertical)."""
-
-    first: int
-    eye: np.ndarray
-    stimulus: np.ndarray | None  # its velocity, where a channel shows it
-    gaze: tuple[float, float]  # the last row of `eye`, which is quicker to read from here
 
 
 class Director:
-    """This one does nothing, which suits a replay. Its only clock is the sample number."""
+    """This one does nothing, which suits a replay. Its only clock is the sample number.
+
+    One that `drives` is interrupted by a pause, a stop or a fault, and is not called during it.
+    """
 
     drives = False  # whether it gives commands
     finished = False
     failure = ""  # what went wrong, if that is why it has finished
-    advice: Advice | None = None  # the decoder's latest
+
+    def __init__(self, context: LoopContext) -> None:
+        self._context, self._control = context, context.control
+        self._layout, self._outputs = context.layout, context.outputs
+
+    @property
+    def advice(self) -> Advice | None:
+        """The decoder's latest, if it is fresh enough to act on."""
+        return self._control.advice
+
+    @advice.setter
+    def advice(self, advice: Advice | None) -> None:
+        self._control.latest_advice = advice
 
     @property
     def state(self) -> str:
         return "replaying"
-
-    @property
-    def ending(self) -> str:
-        """Why the run is over, once it is `finished`."""
-        failure = self.advice.failure if self.advice else ""
-        return self.failure or (f"{NOT_CONVERGED}; {failure}" if failure else "finished")
 
     @property
     def until(self) -> int | None:
@@ -69,10 +66,10 @@ class Director:
         """A digital input has changed."""
 
     def interrupt(self) -> None:
-        """The eye signal has been lost, or the run is ending."""
+        """The outputs have been made safe, so it must begin its trial afresh."""
 
-    def control(self, action: Action) -> None:
-        """The experimenter has done something."""
+    def new_cell(self) -> None:
+        """The electrode has found another cell."""
 
     def recall(self, trials: list[Condition]) -> None:
         """Before this process took over, a cell had these trials. It is told of each in turn."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hardware.commands import Blank, Command, Play, Ramp, Shift, Target
+from hardware.commands import Blank, Play, Shift, Show, Target
 from hardware.device import Device
 from hardware.limits import TICK_S, Limits, course
 from hardware.motion import MOVERS, Mover
@@ -30,21 +30,16 @@ class LimitChecker:
     def __init__(self, limits: Limits, rate_hz: float) -> None:
         self._limits, self._rate_hz = limits, rate_hz
         self._limited = [mover for mover in MOVERS if limits.of(mover).is_set]
-        self._limits_ramps = limits.pattern.is_set or limits.spot.is_set
+        self._limits_lights = limits.pattern.is_set or limits.spot.is_set
         self._paths: dict[Mover, np.ndarray] = {}  # from the centre, at each tick since `_began`
         self._began = 0
         self._shift, self._shifted = 0j, 0
 
-    def admit(self, command: Command, now: int) -> str | None:
+    def admit(self, command: Show | Blank | Target | Play | Shift, now: int) -> str | None:
         """Why this may not go out at sample `now`. If it may, it is taken to have."""
-        if isinstance(command, Ramp) and not (self._limits_ramps or self._paths):
-            self._shift, self._shifted = 0j, now
-            return None
         match command:
             case Shift(h_deg, v_deg):
                 return self._admit_shift(complex(h_deg, v_deg), now)
-            case Ramp():
-                return self._admit_play(command.play(), now)
             case Play():
                 return self._admit_play(command, now)
             case Target(h_deg, v_deg):
@@ -56,6 +51,9 @@ class LimitChecker:
     def _admit_play(self, play: Play, now: int) -> str | None:
         if not (play.segments and all(0 < each.duration_s < math.inf for each in play.segments)):
             return "it needs segments that each last some time"
+        if not (self._limits_lights or self._paths or "head" in play.uses):
+            self._shift, self._shifted = 0j, now
+            return None
         head_deg_s = self._speed("head", now)
         if head_deg_s > self._limits.head.acceleration_deg_s2 / self._rate_hz:  # within a sample
             return f"the head is still turning at {head_deg_s:.1f} deg/s"

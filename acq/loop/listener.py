@@ -1,9 +1,10 @@
 """Finding the trials that another rig is running, without touching it."""
 
-from acq.config.protocol import Goal, Listen
-from acq.events import Action, Trial
-from acq.loop.director import Director, LoopContext, Signals
+from acq.config.protocol import Listen
+from acq.events import Trial
+from acq.loop.director import Director, LoopContext
 from acq.loop.ramps import RampFinder
+from acq.loop.signals import Signals
 from acq.recording.markers import Debouncer
 from decoder.condition import Condition
 from hardware.events import Alarm, Edge
@@ -14,26 +15,23 @@ _PATIENCE_EDGES = 20
 class Listener(Director):
     """While it is paused, trials are not marked; the signals are still recorded."""
 
-    def __init__(self, context: LoopContext, listen: Listen, goal: Goal) -> None:
-        self._emit, self._listen, self._goal = context.emit, listen, goal
+    def __init__(self, context: LoopContext, listen: Listen) -> None:
+        super().__init__(context)
+        self._emit, self._listen = context.emit, listen
         self._ramps = None if listen.events else RampFinder(context, listen)
-        self._layout = context.layout
         self._unmatched: list[str] | None = []  # until one matches
-        self._cell = 0
         self._debouncer = Debouncer()
-        self._paused = False
 
     @property
     def state(self) -> str:
-        return "paused" if self._paused else "listening"
+        return "paused" if self._control.paused_by_experimenter else "listening"
 
     def watch(self, signals: Signals) -> None:
         if self._ramps and signals.stimulus is not None:
             for trial in self._ramps.push(signals.first, signals.stimulus):
                 self._mark(trial)
-        advice = self.advice
-        if advice and advice.done and advice.cell == self._cell and self._goal.then == "stop":
-            self.finished = True
+        self._control.check_goal()
+        self.finished = self._control.finishing
 
     def edge(self, edge: Edge) -> None:
         if self._debouncer.bounces(edge):
@@ -48,15 +46,10 @@ class Listener(Director):
             if len(self._unmatched) == _PATIENCE_EDGES:
                 seen = ", ".join(sorted(set(self._unmatched)))
                 sample = self._layout.samples(edge.time_us / 1e6)
-                self._emit(Alarm(sample, f"no event matches [[listen.events]]; there are {seen}"))
+                text = f"no event matches [[listen.events]]; there are {seen}"
+                self._emit(Alarm(sample, text, "markers-unmatched"))
                 self._unmatched = None
 
-    def control(self, action: Action) -> None:
-        if action == "new_cell":
-            self._cell += 1
-        elif action in ("pause", "resume"):
-            self._paused = action == "pause"
-
     def _mark(self, trial: Trial) -> None:
-        if not self._paused:
+        if not self._control.paused_by_experimenter:
             self._emit(trial)

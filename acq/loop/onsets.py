@@ -1,15 +1,17 @@
 """Timing a commanded trial by a photodiode, or by the stimulus-velocity channel."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from acq.events import Trial
-from acq.loop.director import LoopContext, Signals
 from acq.loop.photodiode import Photodiode
+from acq.loop.signals import Signals
 from acq.recording.signals import rig_filter
 from decoder.condition import Condition
 from decoder.signal import filters
 from hardware.commands import Play
-from hardware.events import Alarm, Edge
+from hardware.events import Alarm, Edge, Event
 from hardware.layout import Layout
 
 _LATEST_S = 0.1  # a stimulus that has not started this long after its command is not going to
@@ -44,14 +46,15 @@ class OnsetMeter:
     So is one that starts without a clear step in velocity, since noise would hide its onset.
     """
 
-    def __init__(self, context: LoopContext) -> None:
-        self._layout, self._emit = context.layout, context.emit
-        self._delay_us = filter_delay_us(context.layout)
+    def __init__(
+        self, layout: Layout, emit: Callable[[Event], None], photodiode_line: str | None
+    ) -> None:
+        self._layout, self._emit = layout, emit
+        self._delay_us = filter_delay_us(layout)
         self._last: np.ndarray | None = None  # the channel's latest sample
         self._expected: tuple[int, Condition, np.ndarray, np.ndarray] | None = None
         self._warned = False
-        line = context.screen.photodiode if context.screen else None
-        self._photodiode = Photodiode(context, line) if line else None
+        self._photodiode = Photodiode(layout, emit, photodiode_line) if photodiode_line else None
         self._timing: Photodiode | None = self._photodiode  # if it times the latest motion
 
     @property
@@ -100,7 +103,7 @@ class OnsetMeter:
             self._give_up_on_channel()
             if not self._warned:
                 text = "the stimulus channel did not show a ramp; it is timed by its command"
-                self._emit(Alarm(deadline, text))
+                self._emit(Alarm(deadline, text, "onset-not-seen", "warning"))
             self._warned = True
 
     def flush(self) -> None:

@@ -1,81 +1,126 @@
-"""The one way to a device's outputs. Every command is recorded, and held to the limits."""
+"""The one gate before a device's outputs. Every command is held to the limits, and recorded."""
 
-from collections import deque
+import math
 from collections.abc import Callable
 from contextlib import suppress
 
 from acq.config.protocol import Rewards
-from acq.events import Issued
+from acq.events import Issued, Withheld
 from acq.loop.limit_checker import LimitChecker, device_refusal
-from hardware.commands import Blank, Command, Play, Reward, Shift
+from acq.loop.reward_caps import cap_reached
+from acq.loop.trial_marker import TrialMarker
+from acq.recording.rewards import RewardLedger
+from hardware.commands import Blank, Command, Play, Ramp, Reward, Shift, Show, Target
 from hardware.device import Device, DeviceError
 from hardware.events import Alarm, Event
+from hardware.layout import Layout
 from hardware.limits import Limits
+
+_REPEAT_ALARM_S = 60.0  # while one reward after another is withheld for the same reason
 
 
 class Outputs:
+    """Protocols, tasks, calibration and the experimenter's own controls all go through it."""
+
     def __init__(
         self,
         device: Device,
+        layout: Layout,
         rewards: Rewards,
         limits: Limits,
-        rate_hz: float,
+        trials: TrialMarker,
         emit: Callable[[Event], None],
     ) -> None:
-        self._device, self._rewards, self._rate_hz, self._emit = device, rewards, rate_hz, emit
-        self.limits, self._limit_checker = limits, LimitChecker(limits, rate_hz)
-        self._rewarded: deque[int] = deque()
+        self._device, self._rewards, self._trials, self._emit = device, rewards, trials, emit
+        self._rate_hz = layout.rate_hz
+        self.limits, self._limit_checker = limits, LimitChecker(limits, layout.rate_hz)
+        self.ledger = RewardLedger(layout.rate_hz)
         self.now = 0  # the number of the next sample
+        #: The latest motion. A `Ramp` is made a `Play` here, and only the device gets it as it was.
+        self.play = Play(())
+        #: False if neither the device nor another program could give a reward.
+        self.has_valve = True
+        #: Is told of each pulse, and of its number in the run, just before the valve opens.
+        self.announce_pulse: Callable[[int, Issued], None] = lambda *_: None
+        self._pulse_is_timed = False  # this process gave the latest, and its clock has run since
+        self._last_withheld: tuple[str, int] | None = None  # why, and the sample of the alarm
 
     @property
     def homing(self) -> bool:
         """Whether the turntable has yet to come to rest at the centre."""
         return self._device.homing
 
+    @property
+    def valve_is_open(self) -> bool:
+        return self.now < self.ledger.closes_at
+
     def send(self, command: Command, cause: int) -> bool:
         """False if it was refused. There is then an alarm, and the outputs have been made safe."""
         if refusal := self.attempt(command, cause):
             name = type(command).__name__.lower()
-            self._emit(Alarm(self.now, f"a {name} was refused: {refusal}"))
-            self.make_safe()
+            self._emit(Alarm(self.now, f"a {name} was refused: {refusal}", "command-refused"))
+            self.make_safe("limit")
         return refusal is None
 
     def attempt(self, command: Command, cause: int) -> str | None:
-        """Send it, or else only say why not."""
-        if refusal := self._unplayable(command) or self._limit_checker.admit(command, self.now):
+        """Send a command for the stimulus, or else only say why not."""
+        assert not isinstance(command, Reward), "rewards go through `reward`, which has the caps"
+        checked = command.play() if isinstance(command, Ramp) else command
+        if isinstance(checked, Play) and self.homing:
+            return "the turntable is still on its way back to the centre"
+        if isinstance(command, Play) and (refusal := device_refusal(self._device, command)):
             return refusal
-        self._emit(Issued(self.now, cause, command))
-        if self._device.plays is not None or not isinstance(command, (Play, Shift)):
-            self._device.send(command)
+        if refusal := self._limit_checker.admit(checked, self.now):
+            return refusal
+        self._issue(Issued(self.now, cause, command))
+        match checked:
+            case Play():
+                self.play = checked
+                self._trials.begin_motion(self.now, checked)
+            case Blank():
+                self._trials.end_motion(self.now)
+            case Show() | Target():
+                self._trials.show_still(self.now, isinstance(checked, Target))
         return None
 
-    def reward(self, cause: int) -> bool:
-        """Give a reward, unless the caps forbid it."""
-        rewards, given = self._rewards, self._rewarded
-        duration_ms = min(rewards.duration_ms, rewards.longest_ms)
-        while given and given[0] <= self.now - 60 * self._rate_hz:
-            given.popleft()
-        # Pulses that ran into each other would make one that is longer than the cap.
-        too_soon = given and self.now - given[-1] < 2 * duration_ms * self._rate_hz / 1000
-        if too_soon or len(given) >= rewards.most_per_minute:
-            return False
-        given.append(self.now)
-        self.send(Reward(duration_ms), cause)
-        return True
+    def reward(self, cause: int, by_hand: bool = False) -> None:
+        """Give one pulse, or else record why it was withheld."""
+        refusal = cap_reached(self._rewards, self.ledger, self.now, self._rate_hz)
+        if refusal := refusal if self.has_valve else "the device has no output for a valve":
+            self.withhold(refusal, by_hand)
+            return
+        issued = Issued(self.now, cause, Reward(self._rewards.pulse_ms), self._rewards.flow_ml_s)
+        self.ledger.add(issued)
+        self._last_withheld, self._pulse_is_timed = None, True
+        self.announce_pulse(len(self.ledger.pulses), issued)
+        self._issue(issued)
 
-    def recall(self, issued: Issued) -> None:
-        """A reward that was given before this process took over counts towards the caps."""
-        if isinstance(issued.command, Reward) and issued.command.duration_ms:
-            self._rewarded.append(issued.sample)
+    def withhold(self, reason: str, by_hand: bool) -> None:
+        self._emit(withheld := Withheld(self.now, reason))
+        self.ledger.add(withheld)
+        last_reason, alarmed_at = self._last_withheld or ("", 0)
+        is_due = self.now - alarmed_at >= _REPEAT_ALARM_S * self._rate_hz
+        if by_hand or reason != last_reason or is_due:
+            self._last_withheld = reason, self.now
+            self._emit(Alarm(self.now, f"a reward was withheld: {reason}", "reward-withheld"))
 
-    def make_safe(self) -> None:
-        for command in Blank(), Reward(0):
-            with suppress(DeviceError, OSError):  # a failed device must not hold up the other
-                self.send(command, self.now)
+    def make_safe(self, reason: str, clock_has_stopped: bool = False) -> None:
+        """Put out the stimulus, brake the head and shut the valve.
 
-    def _unplayable(self, command: Command) -> str | None:
-        if not isinstance(command, Play):
-            return None
-        if self.homing and "head" in command.uses:
-            return "the turntable is still on its way back to the centre"
-        return device_refusal(self._device, command)
+        A trial under way is recorded as aborted for `reason`. If samples have stopped coming, it is
+        really later than `now`, so a pulse under way is counted in full.
+        """
+        self._trials.interrupt(self.now, reason)
+        self._trials.meter.flush()
+        self._pulse_is_timed &= not clock_has_stopped
+        shut_at = max(self.now, 0 if self._pulse_is_timed else math.ceil(self.ledger.closes_at))
+        with suppress(DeviceError, OSError):  # one output that fails must not keep the other on
+            self.attempt(Blank(), self.now)
+        self.ledger.add(shut := Issued(shut_at, self.now, Reward(0)))
+        with suppress(DeviceError, OSError):
+            self._issue(shut)
+
+    def _issue(self, issued: Issued) -> None:
+        self._emit(issued)
+        if self._device.plays is not None or not isinstance(issued.command, (Play, Shift)):
+            self._device.send(issued.command)

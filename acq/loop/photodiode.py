@@ -1,9 +1,11 @@
 """Timing trials by the flash with which a screen starts each motion."""
 
+from collections.abc import Callable
+
 from acq.events import Trial
-from acq.loop.director import LoopContext
 from decoder.condition import Condition
-from hardware.events import Alarm, Edge
+from hardware.events import Alarm, Edge, Event
+from hardware.layout import Layout
 
 _LATEST_US = 200_000  # a screen drops a command that is much later than this
 _PATIENCE_US = 300_000  # an edge may be reported after the samples of its time
@@ -12,8 +14,8 @@ _PATIENCE_US = 300_000  # an edge may be reported after the samples of its time
 class Photodiode:
     """All the trials of a motion are as late as its flash. Without one, as late as the last."""
 
-    def __init__(self, context: LoopContext, line: str) -> None:
-        self._layout, self._emit, self._line = context.layout, context.emit, line
+    def __init__(self, layout: Layout, emit: Callable[[Event], None], line: str) -> None:
+        self._layout, self._emit, self._line = layout, emit, line
         self.delay_us = 0
         self._command_us: int | None = None  # of the motion whose flash is awaited
         self._waiting: list[tuple[int, Condition]] = []
@@ -54,5 +56,5 @@ class Photodiode:
                 f"no flash came on the photodiode's line {self._line!r}; until one does, trials "
                 f"are timed {self.delay_us / 1000:.0f} ms after their commands"
             )
-            self._emit(Alarm(self._layout.samples(now_us / 1e6), text))
+            self._emit(Alarm(self._layout.samples(now_us / 1e6), text, "no-flash"))
         self._warned = True

@@ -5,21 +5,19 @@ from collections import deque
 import numpy as np
 
 from acq.config.scripts import Script, TrialKind
-from acq.loop.director import LoopContext, Signals
-from acq.loop.onsets import OnsetMeter
+from acq.loop.director import LoopContext
+from acq.loop.signals import Signals
 from hardware.commands import Ramp
 
 
 class Presentation:
     """Made just after the script's command has gone out. The device plays it by itself."""
 
-    def __init__(
-        self, context: LoopContext, meter: OnsetMeter, kind: TrialKind, script: Script
-    ) -> None:
+    def __init__(self, context: LoopContext, kind: TrialKind, script: Script) -> None:
         self.kind, self.script = kind, script
-        self._layout, self._outputs, self._meter = context.layout, context.outputs, meter
+        self._layout, self._outputs, self._trials = context.layout, context.outputs, context.trials
         self._onset = context.outputs.now
-        meter.begin(self._onset, script.play)
+        self._play = context.outputs.play
         self._marks_s = deque(script.marks_s)
         self.stop = self._onset + max(1, self._layout.samples(script.stop_s))
         #: Whether one spoils it. A trial of segments has its fixation windows instead.
@@ -49,10 +47,10 @@ class Presentation:
         while self._marks_s and self.due <= self._outputs.now:
             mark_s = self._marks_s.popleft()
             onset_us = self._layout.time_us(self._onset) + round(1e6 * mark_s)
-            velocity = self.script.play.seen_velocity(np.array([mark_s]))[0]
+            velocity = self._play.seen_velocity(np.array([mark_s]))[0]
             # A sine's later cycles follow from its first, so that all are timed alike.
             steps = not self.kind.condition.frequency_hz
-            self._meter.expect(onset_us, self.kind.condition, velocity if steps else None)
+            self._trials.mark(onset_us, self.kind.condition, velocity if steps else None)
             count += 1
         return count
 
@@ -68,7 +66,7 @@ class Presentation:
 
     def _fixation(self) -> tuple[np.ndarray, np.ndarray]:
         """For each sample, where the eye should be in the head, and how near."""
-        play, time_s = self.script.play, np.arange(self.stop - self._onset) / self._layout.rate_hz
+        play, time_s = self._play, np.arange(self.stop - self._onset) / self._layout.rate_hz
         windows_deg = np.full(len(time_s), np.inf)
         for each in self.script.fixations:
             windows_deg[(each.start_s <= time_s) & (time_s < each.stop_s)] = each.window_deg

@@ -65,10 +65,10 @@ class RampFinder:
                 self._level, self._since = level, early + row
         return trials
 
-    def _warn(self, text: str) -> None:
+    def _warn(self, code: str, text: str) -> None:
         if text not in self._warned:
             self._warned.add(text)
-            self._emit(Alarm(self._searched, text))
+            self._emit(Alarm(self._searched, text, code, "warning"))
 
     def _differs(self, velocity: np.ndarray) -> np.ndarray:
         least = max(self._listen.threshold_deg_s, 0.2 * float(np.hypot(*self._level)))
@@ -99,18 +99,25 @@ class RampFinder:
         h, v = np.median(plateau, axis=0)
         speed, direction = math.hypot(h, v), math.degrees(math.atan2(v, h))
         if max(abs(h), abs(v)) >= self._top:
-            self._warn("a stimulus channel is clipped, so such ramps are not taken for trials")
+            self._warn(
+                "stimulus-clipped",
+                "a stimulus channel is clipped, so such ramps are not taken for trials",
+            )
             return []
         if listen.threshold_deg_s / 2 < speed < 2 * listen.threshold_deg_s:
-            self._warn("a ramp is too near listen.threshold_deg_s to be timed well; lower that")
+            self._warn(
+                "ramp-too-slow",
+                "a ramp is too near listen.threshold_deg_s to be timed well; lower that",
+            )
         if listen.speeds_deg_s:
             speed = next((each for each in listen.speeds_deg_s if _near(each, speed)), 0)
         if not speed >= listen.threshold_deg_s:
             return []
         if self._gradual:
             self._warn(
+                "ramp-gradual",
                 "the stimulus gathers speed gradually, so its onsets are unreliable; "
-                "mark trials with [[listen.events]]"
+                "mark trials with [[listen.events]]",
             )
         onset_us = round(self._since * 1e6 / rate_hz - self._delay_us)
         return [Trial(onset_us, self._condition(speed, direction, duration_s))]

@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from acq.events import Calibration
-from acq.loop.director import Signals
+from acq.loop.signals import Signals
 from acq.recording.signals import Converter
 from hardware.layout import Layout
 

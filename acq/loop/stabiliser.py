@@ -3,9 +3,10 @@
 import numpy as np
 
 from acq.loop.delay import loop_delay
-from acq.loop.director import LoopContext, Signals
+from acq.loop.director import LoopContext
+from acq.loop.signals import Signals
 from acq.loop.smooth_eye import SmoothEye
-from hardware.commands import Play, Ramp, Shift
+from hardware.commands import Play, Shift
 from hardware.motion import as_complex
 
 
@@ -37,19 +38,19 @@ class Stabiliser:
         due = (max(row, rows.start) for rows in self._segments if row < rows.stop)
         return next((self._onset + each for each in due), None)
 
-    def begin(self, command: Play | Ramp) -> None:
+    def begin(self, play: Play) -> None:
         """The command has just gone out."""
         self._onset, self._segments, self._waits = self._outputs.now, [], []
         self._wanted = self.shift = 0j
         self._watched, start_s = 0, 0.0
-        for segment in command.segments if isinstance(command, Play) else ():
+        for segment in play.segments:
             start, start_s = round(start_s * self._rate_hz), start_s + segment.duration_s
             if segment.stabilised:
                 self._segments.append(range(start, round(start_s * self._rate_hz)))
-        if isinstance(command, Play) and self._segments:
+        if self._segments:
             time_s = np.arange(self._segments[-1].stop) / self._rate_hz
-            self._head_steps = as_complex(command.velocity("head", time_s)) / self._rate_hz
-            self._unexplained = -as_complex(command.seen_velocity(time_s))
+            self._head_steps = as_complex(play.velocity("head", time_s)) / self._rate_hz
+            self._unexplained = -as_complex(play.seen_velocity(time_s))
             self._moves = np.zeros(len(time_s), complex)
 
     def watch(self, signals: Signals) -> bool:

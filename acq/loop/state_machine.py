@@ -9,45 +9,41 @@ ends. `moving` lasts for all of a trial's segments. A continuous stimulus goes s
 
 import math
 from collections.abc import Callable
-from typing import Literal
 
 import numpy as np
 
-from acq.bus.messages import Advice
 from acq.config.protocol import Goal, Protocol, is_steered
 from acq.config.segments import Span
-from acq.events import Abort, Action
 from acq.loop.designed import NO_ADVICE
-from acq.loop.director import Director, LoopContext, Signals
-from acq.loop.onsets import OnsetMeter
+from acq.loop.director import Director, LoopContext
 from acq.loop.presentation import Presentation
 from acq.loop.schedule import Schedule
+from acq.loop.signals import Signals
 from acq.loop.stabiliser import Stabiliser
 from decoder.condition import Condition
 from decoder.signal.saccades import Saccade, SaccadeDetector
 from hardware.commands import Blank, Show, Target
-from hardware.events import Alarm, Edge
+from hardware.events import Alarm
 
 State = Callable[[Saccade | None], None]
 
 _POLL_S = 0.02  # how far a mock may run on while the eye is being watched
 _SETTLE_S = 0.036  # the fit sees this far past the stimulus, so a saccade there spoils it too
 _SHORTEST_BLANK_S = 0.1  # so that a run never ends before its last trial is complete
-_STALE_TRIALS = 5  # advice that is older is from a decoder that has fallen silent
+_MOST_REFUSALS = 10  # in a row, after which the protocol is taken to be unplayable
 
 
 class TrialStateMachine(Director):
     drives = True
 
     def __init__(self, context: LoopContext, protocol: Protocol, goal: Goal) -> None:
-        self._context, self._outputs, self._layout = context, context.outputs, context.layout
-        self._protocol, self._goal = protocol, goal
+        super().__init__(context)
+        self._protocol = protocol
         self._bits = np.random.PCG64(protocol.seed)
         self._rng = np.random.Generator(self._bits)
         self._schedule = Schedule(protocol, self._rng)
         # A saccade that is too small to see at once neither starts a trial nor holds one up.
         self._detector = SaccadeDetector(context.layout.rate_hz, small_saccades=False)
-        self._meter = OnsetMeter(context)
         stabilises = any(each.stabilised for table in protocol.trial for each in table.segments)
         self._stabiliser = Stabiliser(context) if stabilises else None
         self._steered = is_steered({"protocol": protocol.model_dump(), "goal": goal.model_dump()})
@@ -55,26 +51,16 @@ class TrialStateMachine(Director):
         self._timer: int | None = 0
         self._cause = 0  # the sample that the next command answers
         self._trial: Presentation | None = None
-        self._presented = 0
-        self._cell = 0
+        self._refusals = 0
         self._centred = False
         self._in_saccade = False
         self._spoiled = False
-        self._paused_by: Literal["experimenter", "goal"] | None = None
-        self._goal_reached = False  # by this cell
 
     # The states
 
     def dark(self, _: Saccade | None) -> None:
-        if self._goal_met():
-            self.finished = self._goal.then == "stop"
-            self._goal_reached, self._paused_by = True, "goal"
-        if self._all_presented():
-            self.finished = True
-        if self.finished or self._paused_by:
-            self._go(self.dark, None)
-            return
-        if self._outputs.homing:
+        if not self._control.may_begin_trial() or self._outputs.homing:
+            self.finished = self._control.finishing
             self._go(self.dark, self._after(_POLL_S))
             return
         for light in self._protocol.first_lit:
@@ -105,11 +91,10 @@ class TrialStateMachine(Director):
     def moving(self, _: Saccade | None) -> None:
         trial = self._trial
         assert trial
-        self._presented += trial.mark()
-        more = not (self._all_presented() or self._paused_by)
+        self._control.presented += trial.mark()
         if self._outputs.now < trial.stop:
             self._go(self.moving, trial.due)
-        elif self._protocol.start == "continuous" and more and not self._goal_met():
+        elif self._protocol.start == "continuous" and self._control.may_begin_trial():
             self._finish_trial()
             self._launch()
         else:
@@ -123,25 +108,30 @@ class TrialStateMachine(Director):
     # Steps that states share
 
     def _launch(self) -> None:
-        kind = self._schedule.take(self._fresh_advice())
+        kind = self._schedule.take(self.advice)
         script = kind.script(self._choose)
         if not self._outputs.send(script.command, self._cause):
             self._schedule.report(kind, spoiled=True)
+            self._refusals += 1
+            if self._refusals == _MOST_REFUSALS:
+                self.finished = True
+                self.failure = f"{_MOST_REFUSALS} trials in a row were refused; the alarms say why"
             self._rest()
             return
-        self._trial, self._spoiled = Presentation(self._context, self._meter, kind, script), False
+        self._refusals = 0
+        self._trial, self._spoiled = Presentation(self._context, kind, script), False
         if self._stabiliser:
-            self._stabiliser.begin(script.command)
-        self._presented += self._trial.mark()
+            self._stabiliser.begin(self._outputs.play)
+        self._control.presented += self._trial.mark()
         if self._schedule.designed and self._schedule.designed.has_just_fallen_back:
-            self._context.emit(Alarm(self._outputs.now, NO_ADVICE))
+            self._context.emit(Alarm(self._outputs.now, NO_ADVICE, "no-advice", "warning"))
         self._go(self.moving, self._trial.due)
 
     def _abort(self, reason: str) -> None:
         now = self._outputs.now
+        self._context.trials.abort(now, reason)
         self._outputs.send(Blank(), now)
         self.interrupt()
-        self._context.emit(Abort(self._layout.time_us(now) + self._meter.late_us, reason))
 
     def _finish_trial(self) -> None:
         assert self._trial
@@ -168,27 +158,11 @@ class TrialStateMachine(Director):
     def _choose(self, span_ms: Span) -> float:
         return self._rng.uniform(*span_ms)
 
-    def _fresh_advice(self) -> Advice | None:
-        advice = self.advice
-        if advice and advice.cell == self._cell:
-            return advice if advice.trials >= self._presented - _STALE_TRIALS else None
-        return None
-
-    def _all_presented(self) -> bool:
-        return self._protocol.trials is not None and self._presented >= self._protocol.trials
-
-    def _goal_met(self) -> bool:
-        """True once a cell: after a pause at the goal, "resume" goes on beyond it."""
-        if self._goal.then == "continue" or self._goal_reached:
-            return False
-        advice = self._fresh_advice()
-        return advice is not None and advice.done
-
     # What the fast loop calls
 
     @property
     def state(self) -> str:
-        return "paused" if self._paused_by and self._state == self.dark else self._state.__name__
+        return self._state.__name__
 
     @property
     def until(self) -> int | None:
@@ -210,7 +184,6 @@ class TrialStateMachine(Director):
         return self._steered and choosing and self._timer == self._outputs.now + 1
 
     def watch(self, signals: Signals) -> None:
-        self._meter.watch(signals)
         detector = self._detector
         for saccade in detector.follow(signals.first, signals.eye):
             if self._state in (self.waiting, self.delay):
@@ -231,35 +204,16 @@ class TrialStateMachine(Director):
                 self._cause = self._timer
             self._state(None)
 
-    def edge(self, edge: Edge) -> None:
-        self._meter.edge(edge)
-
     def interrupt(self) -> None:
-        self._meter.flush()
         if self._trial:
             self._spoiled = True
             self._finish_trial()
         self._rest()
 
-    def control(self, action: Action) -> None:
-        if action == "new_cell":
-            self._schedule = Schedule(self._protocol, self._rng)
-            self._cell += 1
-            self._goal_reached = False
-            if self._paused_by == "goal":
-                self._paused_by = None
-        elif action == "pause":
-            self._paused_by = "experimenter"
-        elif action == "resume":
-            self._paused_by = None
-        if self._paused_by and self._state in (self.waiting, self.delay):
-            self._outputs.send(Blank(), self._outputs.now)
-            self._go(self.dark, None)
-        elif not self._paused_by and self._state == self.dark and self._timer is None:
-            self._go(self.dark, self._outputs.now)
+    def new_cell(self) -> None:
+        self._schedule = Schedule(self._protocol, self._rng)
 
     def recall(self, trials: list[Condition]) -> None:
-        self._presented += len(trials)
         self._schedule.recall(trials)
         # With the same seed, it would repeat the run's first delays, which an animal could learn.
         self._bits.advance(self._outputs.now)

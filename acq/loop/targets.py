@@ -5,7 +5,8 @@ from itertools import product
 import numpy as np
 
 from acq.config.protocol import Targets
-from acq.loop.director import Director, LoopContext, Signals
+from acq.loop.director import Director, LoopContext
+from acq.loop.signals import Signals
 from hardware.commands import Target
 
 
@@ -15,7 +16,7 @@ class TargetSequence(Director):
     drives = True
 
     def __init__(self, context: LoopContext, targets: Targets) -> None:
-        self._outputs = context.outputs
+        super().__init__(context)
         self._hold = context.layout.samples(targets.hold_ms / 1000)
         steps = -targets.eccentricity_deg, 0.0, targets.eccentricity_deg
         grid = [Target(h, v) for h, v in product(steps, steps)]

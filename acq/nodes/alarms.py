@@ -3,8 +3,14 @@
 import logging
 
 from acq.bus.messages import Health
+from hardware.events import Alarm
 
 _log = logging.getLogger(__name__)
+
+
+def alarm_with_code(alarm: Alarm) -> str:
+    """Its text, and the code under which the manual explains it."""
+    return f"{alarm.text} [{alarm.code}]" if alarm.code else alarm.text
 
 
 class AlarmLog:
@@ -12,13 +18,18 @@ class AlarmLog:
         self.own: list[str] = []  # the supervisor's, which are not in the recording
         self._unread: list[str] = []
         self._of_rig: tuple[str, ...] = ()
+        self._source = ""
 
-    def add(self, text: str) -> None:
+    def add(self, text: str, code: str) -> None:
+        text = alarm_with_code(Alarm(0, text, code))
         _log.warning(text)
         self.own.append(text)
         self._unread.append(text)
 
-    def update(self, health: Health) -> None:
+    def update(self, health: Health, source: str) -> None:
+        """A new rig process is a new `source`, whose alarms are new even if they read the same."""
+        if source != self._source:
+            self._source, self._of_rig = source, ()
         before, self._of_rig = self._of_rig, health.alarms
         for alarm in _added(before, health.alarms):
             _log.warning("by sample %d: %s", health.sample, alarm)

@@ -7,6 +7,7 @@ from msgspec import Struct, field
 from acq.bus.sockets import LOOPBACK
 from acq.config.request import AnalysisRequest
 from acq.config.rig import Network
+from acq.events import Issued
 
 
 class RigLink(Struct, frozen=True):
@@ -64,6 +65,7 @@ class TakeOver(Struct, frozen=True, tag=True):
     sample: int
     at_s: float
     only_to_end: bool = False  # make the outputs safe and close the recording
+    pulses: tuple[tuple[int, Issued], ...] = ()  # each reward that a rig announced, by number
 
 
 class NoRecorder(Struct, frozen=True, tag=True):
@@ -103,6 +105,13 @@ class TookOver(Struct, frozen=True, tag=True):
     """A spare has learned where the run had got to, and is now its rig."""
 
 
+class Rewarding(Struct, frozen=True, tag=True):
+    """The rig is about to give a reward. If it dies now, the next rig still records it."""
+
+    number: int  # in the whole run, from 1
+    issued: Issued
+
+
 class NoRoom(Struct, frozen=True, tag=True):
     """The rig holds data that no disk will take, and must not be killed."""
 
@@ -126,4 +135,4 @@ class Serving(Struct, frozen=True, tag=True):
     """The monitor's page can be opened."""
 
 
-Report = Alive | Ready | Accepted | TookOver | NoRoom | Ended | Failed | Serving
+Report = Alive | Ready | Accepted | TookOver | Rewarding | NoRoom | Ended | Failed | Serving

@@ -3,6 +3,7 @@
 import logging
 import os
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -21,6 +22,8 @@ ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_
 
 # Collecting garbage while importing would add a fifth to the start. `run_node` turns it back on.
 _LAUNCH = "import gc, runpy, sys; gc.disable(); runpy.run_module(sys.argv[1], run_name='__main__')"
+
+_STILL_BEATING_S = 0.25  # a node that was heard from so lately had a stuck loop, and was not frozen
 
 _log = logging.getLogger(__name__)
 _terminal = ThreadPoolExecutor(1)  # which Ctrl-S may block
@@ -66,6 +69,17 @@ class Process:
     @property
     def fate(self) -> str:
         return "hung" if self.hung else "died"
+
+    @property
+    def own_fault(self) -> str | None:
+        """How it ended, unless it was killed or frozen from outside."""
+        if self.hung:
+            return "it hung" if self.heartbeat.silent_s < _STILL_BEATING_S else None
+        status = self._process.returncode or 0
+        if status >= 0:
+            return f"it exited with status {status}"
+        name = next((each.name for each in signal.Signals if each == -status), str(-status))
+        return None if name == "SIGKILL" else f"it crashed with the signal {name}"
 
     def give(self, order: msgspec.Struct) -> None:
         self._orders.put(order)

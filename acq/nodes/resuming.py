@@ -1,13 +1,17 @@
 """Carrying on a run that was cut short. The new recording begins as a copy of the old one."""
 
+import json
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from acq.config.rig import Config, changed
+from acq.config.stricter import stricter_limits, stricter_rewards
 from acq.errors import InputError
 from acq.events import Control, End, Trial
 from acq.files.toml import validate
+from acq.recording.joining import another_subject
 from acq.recording.reader import Recording
 from acq.recording.recovery import RESUMED
 from acq.recording.writer import write_recording
@@ -19,13 +23,22 @@ _OF_THE_RIG = {"device", "network"}  # a port may well have another name after a
 def resumed_config(config: Config, recording: Recording) -> tuple[Config, list[str]]:
     """The recording's own, on this config's device and with its number of trials.
 
-    Beside it come the names of the config's tables that differ, and so are not used.
+    Of each limit on motion or rewards, the stricter of the two holds.
+    Beside it come the names of the config's tables that are not used as they stand.
     """
     recorded = recording.start.config
     if "device" not in recorded:
         raise InputError(f"{recording.path}: it was not recorded by `flocculus run`")
+    if other := another_subject(recorded, config.model_dump(mode="json")):
+        raise InputError(
+            f"{recording.path}: it cannot be resumed with this config, which {other}; start a new "
+            "recording for this animal"
+        )
     table = recorded | config.model_dump(mode="json", include=_OF_THE_RIG)
     resumed = validate(Config, table, recording.path)
+    limits = stricter_limits(resumed.limits, config.limits)
+    reward = stricter_rewards(resumed.reward, config.reward)
+    resumed = resumed.model_copy(update={"limits": limits, "reward": reward})
     if resumed.protocol and config.protocol:
         resumed = changed(resumed, protocol={"trials": config.protocol.trials})
     if resumed.task and not config.task:  # a recording may be anyone's, and its task is a program
@@ -38,9 +51,17 @@ def resumed_config(config: Config, recording: Recording) -> tuple[Config, list[s
     return resumed, [name for name, value in config if value != getattr(resumed, name)]
 
 
-def copy_to_resume(old: Path, new: Path, trials: int | None) -> None:
-    """Without its end. Refused if the old run already has all its `trials`."""
+def copy_to_resume(old: Path, new: Path, config: dict[str, Any]) -> None:
+    """Without its end. Refused if the old run already has all the trials that `config` asks for.
+
+    The header stays as it was, so any limits that differ from it are recorded where they begin.
+    """
     recording = Recording(old)
+    trials = (config.get("protocol") or config.get("task") or {}).get("trials")
+    limits = {key: config.get(key) for key in ("limits", "reward")}
+    differs = {
+        key: table for key, table in limits.items() if table != recording.start.config.get(key)
+    }
 
     def events() -> Iterator[Event]:
         sample = presented = 0
@@ -58,5 +79,7 @@ def copy_to_resume(old: Path, new: Path, trials: int | None) -> None:
             )
         now = datetime.now().astimezone().isoformat(timespec="milliseconds")
         yield Control(sample, "resume", f"{RESUMED} at {now}")
+        if differs:
+            yield Control(sample, "note", f"from here on, these hold: {json.dumps(differs)}")
 
     write_recording(new, recording.start, events(), close=False)

@@ -12,10 +12,10 @@ from acq.config.rig import Network
 from acq.errors import BAD_INPUT, describe
 from acq.events import End
 from acq.loop.acquisition import Acquisition
-from acq.loop.director import NOT_CONVERGED
+from acq.nodes.alarms import alarm_with_code
 from acq.nodes.backlog import DiskWatch
 from acq.nodes.child import Parent
-from acq.nodes.jobs import TakeOver
+from acq.nodes.jobs import Rewarding, TakeOver
 from acq.nodes.rescue import Ending
 from acq.nodes.screen_watch import ScreenWatch
 from acq.recording.recovery import CellCounter
@@ -44,6 +44,7 @@ class Rig:
         self._failure: str | None = None
         self._started = False
         self._directing_since = 0.0
+        acquisition.announce_pulses_to(lambda *pulse: parent.report(Rewarding(*pulse)))
         needs_screen = acquisition.director.drives and acquisition.start.config.get("screen")
         address = outlet.server.address
         self._screen = ScreenWatch(acquisition.layout, address) if needs_screen else None
@@ -59,16 +60,16 @@ class Rig:
         safe = acquisition.recall(resume_state)
         if end := next((event for event in resume_state if isinstance(event, End)), None):
             acquisition.ended = True
-            in_order = end.reason.startswith(("finished", "stopped", NOT_CONVERGED))
-            self._failure = None if in_order else end.reason
+            self._failure = end.reason if end.failed else None
             return
         self._publish(safe)
+        self._publish(acquisition.restore_pulses(order.pulses if order else ()))
         if order and order.only_to_end:
             self._failure = order.reason
-            self._publish(acquisition.stop(order.reason))
+            self._publish(acquisition.stop(order.reason, failed=True))
         elif order:
             text = f"{order.reason}, and has been started again"
-            self._publish([Alarm(acquisition.sample, text)])
+            self._publish([Alarm(acquisition.sample, text, "process-restarted")])
 
     def run(self) -> str | None:
         """Acquire until the end, and see it onto the disk. Return what went wrong, if anything."""
@@ -82,7 +83,7 @@ class Rig:
             self._failure = self._failure or acquisition.director.failure or None
         except (*BAD_INPUT, OSError) as error:
             self._failure = describe(error)
-            self._publish(acquisition.stop(self._failure))
+            self._publish(acquisition.stop(self._failure, failed=True))
         except Exception:  # a bug, perhaps a driver's: the next process may well get past it
             self._publish(acquisition.abandon())
             self._close_device()
@@ -128,13 +129,13 @@ class Rig:
 
     def _step(self) -> None:
         acquisition, held_bytes = self._acquisition, self._outlet.held_bytes
-        if alarm := self._disk.alarm(held_bytes):
-            self._publish([Alarm(acquisition.sample, alarm)])
+        if alarm := self._disk.alarm(held_bytes, acquisition.sample):
+            self._publish([alarm])
         if self._dismissed():
             self._publish(acquisition.stop("stopped"))
         elif held_bytes > self._limit_bytes:
             raise OSError(0, f"the run was stopped with its buffer full: {self._disk.trouble}")
-        elif acquisition.device.can_wait and self._too_far_ahead():
+        elif acquisition.device.can_wait and not acquisition.stopping and self._too_far_ahead():
             self.serve(0.02)
         else:
             self._publish(acquisition.hold(self._reason_to_hold()))
@@ -192,7 +193,7 @@ class Rig:
             if isinstance(event, Gap):
                 self._gaps += 1
             elif isinstance(event, Alarm):
-                self._alarms.append(event.text)
+                self._alarms.append(alarm_with_code(event))
 
     def _health(self) -> Health:
         waiting = not (self._started or self._acquisition.ended)
@@ -205,4 +206,5 @@ class Rig:
             latency_ms=1000 * max(self._latencies) if self._latencies else None,
             alarms=tuple(self._alarms),
             decoders=len(self._decoders),
+            rewards=self._acquisition.rewards,
         )

@@ -12,6 +12,7 @@ from acq.bus.outlet import Outlet
 from acq.bus.sockets import Bus
 from acq.config.rig import Config, Network
 from acq.errors import InputError
+from acq.loop.capabilities import check_capabilities
 from acq.loop.continued import ContinuedDevice
 from acq.nodes import handover, sources
 from acq.nodes.child import Parent, run_node
@@ -69,6 +70,7 @@ def _resume(job: RigJob, config: Config, bus: Bus, parent: Parent) -> Rig:
         driver = sources.device_for(job, config)
     if isinstance(driver, sources.RawRecording):
         raise InputError(f"{job.source}: it plays a recording, so there is nothing to resume")
+    check_capabilities(driver, config, f"{job.source}, resuming {job.resume}")
     with _closed_on_error(ContinuedDevice(driver)) as device:
         if device.found is None:
             raise InputError(device.trouble)

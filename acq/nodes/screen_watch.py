@@ -3,6 +3,9 @@
 import math
 import time
 from collections.abc import Callable
+from itertools import chain, repeat
+
+from msgspec import structs
 
 from acq.bus.messages import Lapse, ScreenReport
 from acq.events import Issued, Trial
@@ -13,6 +16,8 @@ from hardware.layout import Layout
 _SILENCE_S = 0.5
 _FIRST_WORD_S = 2.0  # a screen that was waiting for the run has answered by then
 _REMEMBERED = 64  # motions
+_HIDDEN = Alarm(0, "the screen's window is minimised or covered, so trials wait", "screen-hidden")
+_VISIBLE = Alarm(0, "the screen's window can be seen again", "screen-back", "note")
 
 
 class ScreenWatch:
@@ -29,16 +34,17 @@ class ScreenWatch:
         self._motions: dict[int, list[tuple[int, Trial]]] = {}  # each one's trials, by its sample
         self._lapses: dict[int, Lapse] = {}
         self._said: set[str] = set()
-        self._unsaid: list[str] = []
+        self._unsaid: list[Alarm] = []
+        self._hidden = False
 
     def absence(self) -> str | None:
         """Until when no stimulus can be shown, if none can."""
         now = self._clock()
         if now - self._heard_s < _SILENCE_S:
-            return None
+            return "until the screen's window can be seen again" if self._hidden else None
         self._awaited_s = now if self._awaited_s is None else self._awaited_s
         if self._heard_s == -math.inf and now - self._awaited_s > _FIRST_WORD_S:
-            self._say_once(f"no stimulus is shown {self._reason}")
+            self._say_once(f"no stimulus is shown {self._reason}", "screen-absent")
         return self._reason
 
     def observe(self, event: Event) -> None:
@@ -56,22 +62,28 @@ class ScreenWatch:
         if report is None:
             return
         self._heard_s = self._clock()
-        for trouble in report.troubles:
-            self._say_once(trouble)
+        for trouble, code in zip(
+            report.troubles, chain(report.codes, repeat("screen")), strict=False
+        ):
+            self._say_once(trouble, code)
+        if report.hidden != self._hidden:
+            self._hidden = report.hidden
+            self._unsaid.append(_HIDDEN if report.hidden else _VISIBLE)
         for lapse in report.lapses:
             if lapse.sample in self._motions and lapse.sample not in self._lapses:
-                self._unsaid.append(self._describe(lapse))
+                code = "screen-missed-motion" if lapse.missed else "screen-dropped-frames"
+                self._unsaid.append(Alarm(0, self._describe(lapse), code))
         self._lapses = {lapse.sample: lapse for lapse in report.lapses}
 
     def alarms(self, sample: int) -> list[Alarm]:
         """Those since the last call."""
-        texts, self._unsaid = self._unsaid, []
-        return [Alarm(sample, text) for text in texts]
+        alarms, self._unsaid = self._unsaid, []
+        return [structs.replace(alarm, sample=sample) for alarm in alarms]
 
-    def _say_once(self, text: str) -> None:
+    def _say_once(self, text: str, code: str) -> None:
         if text not in self._said:
             self._said.add(text)
-            self._unsaid.append(text)
+            self._unsaid.append(Alarm(0, text, code))
 
     def _describe(self, lapse: Lapse) -> str:
         trials, command_us = self._motions[lapse.sample], self._layout.time_us(lapse.sample)

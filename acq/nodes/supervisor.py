@@ -12,11 +12,14 @@ from acq.bus.sockets import Bus
 from acq.bus.subscription import Subscription
 from acq.config.request import AnalysisRequest
 from acq.errors import InputError, RunError
+from acq.events import Issued
 from acq.files.creation import check_free
 from acq.nodes import jobs
 from acq.nodes.alarms import AlarmLog
-from acq.nodes.heartbeat import MAX_CRASHES, CrashCount
+from acq.nodes.heartbeat import CrashCount
+from acq.nodes.process import Process
 from acq.nodes.resuming import copy_to_resume
+from acq.nodes.rig_deaths import KEEPS_DYING, RigDeaths
 from acq.nodes.roles import Nodes
 from acq.nodes.runlog import RunLog, without_secrets
 from acq.nodes.standby import Standby
@@ -46,6 +49,9 @@ class Run:
         self._ended: jobs.Ended | None = None
         self._stopping = self._taking_over = False
         self._alarms = AlarmLog()
+        self._rig_deaths = RigDeaths(job.config or {})
+        self._rig_is_given_up = False  # a last one has been told only to close the recording
+        self._pulses: list[tuple[int, Issued]] = []
         self._failure: str | None = None
 
     def __enter__(self) -> Self:
@@ -90,13 +96,13 @@ class Run:
             self._subscription.rig.call(Request("stop"))
         self._latest.add(self._subscription.receive(timeout_s))
         if (status := self._subscription.status) and status.health:
-            self._alarms.update(status.health)
+            self._alarms.update(status.health, status.source)
             if status.oldest:  # there is a recording, for the log to lie beside
                 self._run_log.begin()
         for role in list(self.nodes):
             self._supervise(role)
         if self.standby and (alarm := self.standby.supervise(self.nodes["rig"])):
-            self._alarms.add(alarm)
+            self._alarms.add(alarm, "spare-rig-lost")
         return self._result(self._ended) if self._ended else None
 
     def wait(self) -> Result:
@@ -119,9 +125,7 @@ class Run:
             spare = structs.replace(job, spare_for=ready.link)
             self.standby = Standby(spare, in_advance=not ready.can_wait)
         if job.resume:
-            config = job.config or {}
-            protocol = config.get("protocol") or config.get("task") or {}
-            copy_to_resume(Path(job.resume), self._out, protocol.get("trials"))
+            copy_to_resume(Path(job.resume), self._out, job.config or {})
             self._assign_job("recorder", again=True)
             self._taking_over = True
         for role in self._shares:
@@ -150,9 +154,11 @@ class Run:
             match report:
                 case jobs.TookOver():
                     self._taking_over = False
+                case jobs.Rewarding(number, issued):
+                    self._pulses.append((number, issued))
                 case jobs.NoRoom(message):
                     self.nodes.no_room = True
-                    self._alarms.add(message)
+                    self._alarms.add(message, "disk-full")
                 case jobs.Ended():
                     self._ended, self.nodes.no_room = report, False
                 case jobs.Failed(message):
@@ -164,25 +170,28 @@ class Run:
         crashes = self.nodes.crashes[role]
         crashes.add(node.heartbeat.latest)
         if role == "rig":
-            self._replace_rig(node.fate, crashes)
+            self._replace_rig(node, crashes)
         elif crashes.too_many:
             self._give_up(role, f"the {role} process keeps dying")
         else:
-            self._alarms.add(f"the {role} process {node.fate}, and has been started again")
+            self._alarms.add(
+                f"the {role} process {node.fate}, and has been started again", "process-restarted"
+            )
             self.nodes.spawn(role)
             self._assign_job(role, again=True)
 
-    def _replace_rig(self, fate: str, crashes: CrashCount) -> None:
+    def _replace_rig(self, dead: Process, crashes: CrashCount) -> None:
         """The spare makes the outputs safe first, even if the run cannot go on."""
-        reason = f"the rig process {fate}"
-        if self.standby is None or crashes.count > MAX_CRASHES:
+        reason = f"the rig process {dead.fate}"
+        if self.standby is None or self._rig_is_given_up:
             self._give_up("rig", reason)
             return
-        if crashes.too_many:
-            reason = "the rig process keeps dying"
+        if why_to_stop := self._rig_deaths.add(dead) or (crashes.too_many and KEEPS_DYING):
+            reason, self._rig_is_given_up = why_to_stop, True
         reached = crashes.furthest
         self.nodes["rig"] = rig = self.standby.take()
-        rig.give(jobs.TakeOver(reason, reached.progress, reached.progress_at_s, crashes.too_many))
+        progress = reached.progress, reached.progress_at_s
+        rig.give(jobs.TakeOver(reason, *progress, self._rig_is_given_up, tuple(self._pulses)))
         self._taking_over, self.nodes.no_room = True, False
         _log.warning("%s; the rig is process %d", reason, rig.pid)
         if "recorder" not in self.nodes:
@@ -196,7 +205,7 @@ class Run:
         health = self.health
         if role == "recorder" and (health is None or health.state == "starting"):
             raise InputError(reason)
-        self._alarms.add(reason)
+        self._alarms.add(reason, "process-given-up")
         self._failure = reason
         if role == "recorder":
             self.nodes["rig"].give(jobs.NoRecorder())

@@ -1,11 +1,12 @@
 """Putting one run after another, on the first one's clock."""
 
 from contextlib import suppress
+from typing import Any
 
 from msgspec import structs
 
 from acq.errors import InputError
-from acq.events import Abort, Control, Exclusion, Issued, LoopDelay, Trial
+from acq.events import Abort, Control, Exclusion, Issued, LoopDelay, StateChange, Trial, Withheld
 from acq.recording.exclusions import parse_range
 from hardware.events import Alarm, Edge, Event, Gap, Samples, Spikes, Sync
 from hardware.layout import Layout
@@ -43,7 +44,7 @@ class ClockShift:
                     if (wanted := parse_range(text)).in_seconds:
                         text = wanted.later(us / 1e6)
                 return Control(max(sample + by, self._earliest), "exclude", text)
-            case Alarm() | Control() | LoopDelay():
+            case Alarm() | Control() | LoopDelay() | Withheld() | StateChange():
                 return structs.replace(event, sample=max(event.sample + by, self._earliest))
             case Exclusion():
                 start_us = max(event.start_us + us, self._earliest_us)
@@ -75,3 +76,16 @@ def _cells(layout: Layout, most: int = 6) -> str:
     names = [unit.cell + (" (complex)" if unit.kind == "complex" else "") for unit in layout.units]
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return (", ".join(names[:most]) or "none") + more
+
+
+def subject_id(config: dict[str, Any]) -> str | None:
+    subject = config.get("subject")
+    return str(subject["id"]) if isinstance(subject, dict) and "id" in subject else None
+
+
+def another_subject(first: dict[str, Any], second: dict[str, Any]) -> str | None:
+    """What to say of the second config, if the two name different animals."""
+    ours, theirs = subject_id(first), subject_id(second)
+    if ours is None or theirs is None or ours == theirs:
+        return None
+    return f"is of the subject {theirs!r}, not {ours!r}"

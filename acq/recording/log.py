@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from acq.errors import InputError
 
-VERSION = 2
+VERSION = 3
 SIGNATURE = b"\x89FLOC\r\n\x1a"
 PREAMBLE = SIGNATURE + struct.pack("<I", VERSION)
 

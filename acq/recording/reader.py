@@ -10,7 +10,14 @@ from msgspec import structs
 from acq.errors import InputError
 from acq.events import Control, Exclusion, Start, StreamEvent
 from acq.recording import log
-from acq.recording.joining import ANOTHER_RUN, BETWEEN_RUNS_S, ClockShift, difference
+from acq.recording.joining import (
+    ANOTHER_RUN,
+    BETWEEN_RUNS_S,
+    ClockShift,
+    another_subject,
+    difference,
+    subject_id,
+)
 from acq.recording.parts import Part, runs_in
 from acq.recording.recovery import RunReader
 from hardware.events import Gap, Samples
@@ -38,6 +45,7 @@ class Recording:
         self.start: Start = self._runs[0][0].start
         for part, *_ in self._runs[1:]:
             self._check_follows(part)
+        self._other_subjects = self._check_subjects()
 
     @property
     def closed(self) -> bool:
@@ -79,6 +87,19 @@ class Recording:
                 f"{appended} more run(s) were appended to the file, and each is taken for new "
                 "cells; to fit runs as the same cells, give their own files to `fit --join`"
             )
+        return warnings + self._other_subjects
+
+    def _check_subjects(self) -> list[str]:
+        """Runs of different animals are never joined. In one file they are new cells anyway."""
+        named = [parts[0] for parts in self._runs if subject_id(parts[0].start.config)]
+        warnings = []
+        for part in named[1:]:
+            if other := another_subject(named[0].start.config, part.start.config):
+                if part.path != named[0].path:
+                    raise InputError(
+                        f"{part.path}: cannot be joined to {named[0].path}: it {other}"
+                    )
+                warnings.append(f"the run from byte {part.offset} {other}; split the file there")
         return warnings
 
     def _check_follows(self, part: Part) -> None:

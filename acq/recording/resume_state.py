@@ -1,7 +1,7 @@
 """The little of a stream that a rig needs, to carry it on without reading it all."""
 
 from acq.bus import codec
-from acq.events import Control, End, Issued, Start, Trial
+from acq.events import Abort, Control, End, Issued, Start, Trial, Withheld
 from hardware.commands import Reward
 from hardware.events import Gap
 
@@ -9,7 +9,7 @@ _KIND_BYTES = 24  # a frame names its kind within these
 
 
 class ResumeState:
-    """Keeps the header, each trial, control, reward and gap, the end, and the latest samples."""
+    """Keeps the header, the end, the latest samples, and each trial, control, reward and gap."""
 
     def __init__(self) -> None:
         self._kept: list[bytes] = []
@@ -33,4 +33,4 @@ class ResumeState:
         return self._kept + self._samples
 
 
-_KEPT = Start, Trial, Control, Gap, End
+_KEPT = Start, Trial, Abort, Control, Withheld, Gap, End

@@ -2,10 +2,13 @@
 
 from statistics import median
 
-from msgspec import Struct
+from msgspec import Struct, field
 
+from acq.bus.messages import RewardTotals
 from acq.events import End, LoopDelay, Trial
 from acq.recording.reader import Recording
+from acq.recording.rewards import RewardLedger
+from decoder.notices import Notice
 from hardware.events import Alarm, Gap, Samples
 
 
@@ -41,6 +44,8 @@ class Verification(Struct):
     ended: str | None  # why, if it was closed
     alarms: list[str]
     loop_delay: DelaySummary | None = None
+    rewards: RewardTotals = field(default_factory=RewardTotals)
+    notices: list[Notice] = field(default_factory=list)  # each recorded alarm, with its code
 
 
 def alarm_line(alarm: Alarm, rate_hz: float) -> str:
@@ -54,7 +59,9 @@ def verify(recording: Recording) -> Verification:
     alarms: list[str] = []
     delays: list[LoopDelay] = []
     first, stop, ended = None, 0, None
+    ledger, notices = RewardLedger(rate_hz), []
     for event in recording.events():
+        ledger.add(event)
         match event:
             case Samples():
                 first, stop = event.first if first is None else first, event.stop
@@ -64,6 +71,7 @@ def verify(recording: Recording) -> Verification:
                 trials.append((onset_us / 1e6, onset_us / 1e6 + condition.duration_s))
             case Alarm():
                 alarms.append(alarm_line(event, rate_hz))
+                notices.append(Notice(event.code, event.severity, alarms[-1]))
             case LoopDelay():
                 delays.append(event)
             case End(reason):
@@ -74,7 +82,8 @@ def verify(recording: Recording) -> Verification:
     duration_s = (stop - (first or 0)) / rate_hz
     damaged, closed = recording.damaged_records, recording.closed
     delay = _summary(delays) if delays else None
-    return Verification(duration_s, losses, damaged, closed, len(trials), ended, alarms, delay)
+    counts = duration_s, losses, damaged, closed, len(trials)
+    return Verification(*counts, ended, alarms, delay, ledger.totals(), notices)
 
 
 def _summary(delays: list[LoopDelay]) -> DelaySummary:

@@ -13,6 +13,7 @@ from scipy.ndimage import distance_transform_edt
 from acq.config.screen import ScreenTable
 from acq.errors import InputError
 from acq.screen.scenery import Picture
+from acq.screen.window import WatchedWindow
 from hardware.platforms import has_windowed_vsync
 
 _TILE_DOTS, _DOT_TEXELS = 128, 8  # the pattern repeats after so many diameters of a dot
@@ -77,7 +78,7 @@ class Canvas:
         if display > len(screens):
             raise InputError(f"there is no display {display}; this computer has {len(screens)}")
         width, height = _PREVIEW_PIXELS if windowed else (None, None)
-        self._window = pyglet.window.Window(
+        self._window = WatchedWindow(
             width, height, "flocculus", fullscreen=not windowed, screen=screens[display - 1]
         )
         self._window.set_vsync(True)
@@ -93,6 +94,18 @@ class Canvas:
     @property
     def pixels(self) -> tuple[int, int]:
         return self._window.get_framebuffer_size()
+
+    @property
+    def fills_display(self) -> bool:
+        """Only then has the picture the size that the config gives."""
+        window = self._window
+        width, height = window.get_size()
+        return window.fullscreen and width >= window.screen.width and height >= window.screen.height
+
+    @property
+    def hidden(self) -> bool:
+        """Whether the window is minimised or covered, as far as the system tells."""
+        return self._window.minimised or self._window.covered
 
     @property
     def closed(self) -> bool:

@@ -1,5 +1,6 @@
 """The screen's loop: take the rig's commands, show a frame, and own up to any that were dropped."""
 
+import time
 from collections import deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -27,7 +28,8 @@ class Projector:
         self._canvas, self._refresh, self._line, self._say = canvas, refresh, line, say
         self._scenery = Scenery()
         self._table: ScreenTable | None = None
-        self._troubles: tuple[str, ...] = ()
+        self._troubles: dict[str, str] = {}  # by code
+        self._checked_pixels: tuple[int, int] | None = None  # its size when those were found
         self._lapses: deque[Lapse] = deque(maxlen=_REPEATED_LAPSES)
         self._sample: int | None = None  # of the motion that is under way
         self._stalls: list[tuple[float, int]] = []  # during it
@@ -40,6 +42,8 @@ class Projector:
         self._obey(self._line.commands())
         if self._line.table is not self._table:
             self._change_run(self._line.table)
+        if self._table and self._canvas.pixels != self._checked_pixels:
+            self._check(self._table)
         time_s = self._time_s
         if scenery.play and time_s >= scenery.play.duration_s:
             self._end_motion()
@@ -47,7 +51,10 @@ class Projector:
         dropped = refresh.show(lambda: self._canvas.show(picture))
         if self._sample is not None:
             self._count(time_s, dropped)
-        self._line.tell(ScreenReport(self._troubles, tuple(self._lapses)))
+        texts, codes = tuple(self._troubles.values()), tuple(self._troubles)
+        self._line.tell(ScreenReport(texts, tuple(self._lapses), codes, self._canvas.hidden))
+        if self._canvas.hidden:  # a hidden window may not wait for the display
+            time.sleep(refresh.frame_s)
 
     @property
     def _time_s(self) -> float:
@@ -92,24 +99,29 @@ class Projector:
             self._say(f"The run is over. Waiting for another at {self._line.address}")
             return
         self._canvas.set_up(table)
-        self._troubles = self._troubles_of(table)
+        self._checked_pixels = None
         self._say(f"Showing the run at {self._line.address}")
-        for trouble in self._troubles:
-            self._say(f"Warning: {trouble}")
 
-    def _troubles_of(self, table: ScreenTable) -> tuple[str, ...]:
-        (width, height), troubles = self._canvas.pixels, []
+    def _check(self, table: ScreenTable) -> None:
+        self._checked_pixels = width, height = self._canvas.pixels
+        self._troubles = troubles = {}
         if not self._refresh.synchronised:
             cure = "turn on vertical sync in the graphics driver"
             if not self._canvas.can_wait_for_display:
                 cure = "on this system a window cannot, so leave out --window for an experiment"
-            troubles.append(
+            troubles["screen-not-in-step"] = (
                 "the screen cannot keep in step with its display, so motion may tear or stutter "
                 f"unnoticed; {cure}"
             )
-        if abs(width / height * table.height_cm / table.width_cm - 1) > _SQUARE_WITHIN:
-            troubles.append(
+        if not self._canvas.fills_display:
+            troubles["screen-not-to-size"] = (
+                "the screen's window does not fill its display, so no size or speed is true; do "
+                "not record with --window"
+            )
+        elif abs(width / height * table.height_cm / table.width_cm - 1) > _SQUARE_WITHIN:
+            troubles["screen-wrong-shape"] = (
                 f"the screen's {width} by {height} pixels have not the shape of "
                 f"{table.width_cm:g} by {table.height_cm:g} cm; check width_cm and height_cm"
             )
-        return tuple(troubles)
+        for trouble in troubles.values():
+            self._say(f"Warning: {trouble}")

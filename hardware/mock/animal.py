@@ -48,6 +48,7 @@ class Animal(SimulatedSubject):
         super().__init__(tracker, block, options.first_sample)
         self._options, self.has_outputs = options, scene is None
         self.plays = frozenset(each for each in MOVERS if each != "head" or options.turntable)
+        self.lines = frozenset([options.marker] if options.marker else [])
         self._flow = Flow(scene, faults, self._rng) if scene and scene.kind != "ramps" else None
         self.eye = TrackingEye(options.behaviour, eye_rng, self._flow)
         self._firing = Firing(options.cells, faults, spike_rng)

@@ -9,6 +9,7 @@ from acq.cli import options
 from acq.cli.output import print_json
 from acq.recording.reader import MARKS_LOST, Recording
 from acq.recording.verify import verify
+from decoder.notices import with_code
 
 
 def command(
@@ -33,7 +34,9 @@ def command(
     for gap in verdict.gaps:
         span = f"{gap.duration_s:.3f} s from {gap.start_s:.3f} s"
         print(f"  {span}, in {gap.trials} trial(s): {gap.reason}")
+    print(f"Rewards: {verdict.rewards}")
     if verdict.loop_delay:
         print(f"Loop delay: {verdict.loop_delay}")
+    coded = {notice.text: with_code(notice) for notice in verdict.notices if notice.code}
     for alarm in verdict.alarms:
-        print(f"Alarm at {alarm}")
+        print(f"Alarm at {coded.get(alarm, alarm)}")

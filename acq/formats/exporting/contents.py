@@ -7,20 +7,25 @@ from typing import Any
 import numpy as np
 
 from acq.errors import InputError
-from acq.events import Control, Exclusion, Trial
+from acq.events import Abort, Control, Exclusion, Issued, StateChange, Trial, Withheld
 from acq.formats import details
 from acq.formats.aligned import LONGEST_S
 from acq.formats.clock import pieces
+from acq.formats.exporting.shown import ShownTrials
 from acq.formats.progress import Progress, silent
 from acq.formats.spool import Spool
 from acq.formats.tables.trials import COLUMNS
 from acq.formats.trains import Trains
 from acq.recording.reader import Recording
+from acq.recording.rewards import RewardLedger
 from decoder.condition import Condition
+from hardware.commands import Reward
 from hardware.events import Alarm, Edge, Event, Gap, Samples, joined_counting
 
 _BLOCK, _MOST_JOINED = 1 << 14, 512
 _RECORD_BYTES = 70  # of a record, apart from its samples and spikes; only for progress
+
+_Listed = Control | Alarm | Edge | Withheld | StateChange
 
 
 class Contents:
@@ -34,7 +39,9 @@ class Contents:
         self.names = details.column_names(self.layout)
         self.count = 0  # of samples, lost ones included
         self.spike_time, self.spike_unit = Spool(scratch), Spool(scratch, np.int32)
-        self.trials: list[Trial] = []
+        self._shown = ShownTrials()
+        self.trials = self._shown.trials
+        self.ledger = RewardLedger(self.layout.rate_hz)
         self.marks: list[details.Mark] = []
         self.warnings: list[str] = []
 
@@ -52,15 +59,23 @@ class Contents:
                 self.progress(f"Reading {self.path.name}", read / size)
             elif isinstance(event, Trial):
                 shared = conditions.setdefault(event.condition, event.condition)
-                self.trials.append(Trial(event.onset_us, shared))
+                self._shown.add(Trial(event.onset_us, shared))
             elif isinstance(event, details.Mark):
-                self.marks.append(event)
+                self._take_mark(event)
             yield event
         if self.count / self.layout.rate_hz > LONGEST_S:
             raise InputError(f"{self.path}: longer than the limit of {LONGEST_S // 86_400} days")
         if until_us is not None and (first := self.layout.samples(until_us / 1e6)) < self.count:
             self.marks.append(Gap(first, self.count - first, "the last spikes had not arrived"))
         self.warnings += self._recording.warnings()
+
+    def _take_mark(self, mark: details.Mark) -> None:
+        if isinstance(mark, Issued) and not isinstance(mark.command, Reward):
+            return
+        self.marks.append(mark)
+        self.ledger.add(mark)
+        if isinstance(mark, Abort):
+            self._shown.abort(mark)
 
     def blocks(self, task: str) -> Iterator[tuple[int, np.ndarray]]:
         """Each stretch's first sample, and its calibrated values with a column for each name."""
@@ -104,7 +119,23 @@ class Contents:
         for name, field in COLUMNS.items():
             kind = bool if field.type is bool else object if field.type is str else float
             columns[name] = np.array([getattr(each, field.name) for each in conditions], kind)
+        columns["planned_duration"] = columns["duration"]
+        columns["duration"] = np.array(self._shown.durations_s, float)
+        columns["aborted"] = np.array(self._shown.aborted, object)
         return columns
+
+    def reward_columns(self) -> dict[str, np.ndarray]:
+        """A row for each pulse, with running totals. Without a calibration, volumes are NaN."""
+        pulses = self.ledger.pulses
+        open_ms = np.array([pulse.open_ms for pulse in pulses], float)
+        volume_ml = np.array([pulse.volume_ml for pulse in pulses], float)
+        return {
+            "time": self.seconds([self.layout.time_us(pulse.sample) for pulse in pulses]),
+            "open_ms": open_ms,
+            "volume_ml": volume_ml.round(9),
+            "total_open_ms": open_ms.cumsum().round(6),
+            "total_ml": volume_ml.cumsum().round(9),
+        }
 
     def gap_columns(self) -> dict[str, np.ndarray]:
         gaps = [mark for mark in self.marks if isinstance(mark, Gap)]
@@ -128,11 +159,15 @@ class Contents:
         }
 
     def event_columns(self) -> dict[str, np.ndarray]:
-        """What the experimenter did, alarms, and digital inputs, in the order of time."""
+        """Controls, rewards, alarms, a task's states and digital inputs, in the order of time."""
         rows = [
             (details.time_us(mark, self.layout), *_describe(mark))
             for mark in self.marks
-            if isinstance(mark, Control | Alarm | Edge)
+            if isinstance(mark, _Listed)
+        ]
+        rows += [
+            (self.layout.time_us(pulse.sample), "reward", "", pulse.open_ms)
+            for pulse in self.ledger.pulses
         ]
         rows.sort(key=lambda row: row[0])
         return {
@@ -143,7 +178,15 @@ class Contents:
         }
 
 
-def _describe(mark: Control | Alarm | Edge) -> tuple[str, str, int | None]:
-    if isinstance(mark, Edge):
-        return "edge", mark.line, mark.value
-    return mark.action if isinstance(mark, Control) else "alarm", mark.text, None
+def _describe(mark: _Listed) -> tuple[str, str, float | None]:
+    """Only a pulse that was sent is called a reward, so a press of that key is a request."""
+    match mark:
+        case Edge(_, line, value):
+            return "edge", line, value
+        case Withheld(_, reason):
+            return "withheld", reason, None
+        case StateChange(_, state):
+            return "state", state, None
+        case Control(_, action, text):
+            return "request" if action == "reward" else action, text, None
+    return "alarm", mark.text, None

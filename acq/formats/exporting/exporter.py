@@ -5,6 +5,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
+from acq.bus.messages import RewardTotals
 from acq.config.subject import Subject
 from acq.errors import InputError
 from acq.events import Start
@@ -26,6 +27,7 @@ class Exported(Struct):
     spikes: int
     trials: int
     warnings: list[str]
+    rewards: RewardTotals
 
 
 def export(
@@ -47,7 +49,8 @@ def export(
         _write(kind, contents, subject, scratch)
     duration_s = contents.count / contents.layout.rate_hz
     spikes, trials = len(contents.spike_time), len(contents.trials)
-    return Exported(str(out), kind, duration_s, spikes, trials, contents.warnings)
+    rewards = contents.ledger.totals()
+    return Exported(str(out), kind, duration_s, spikes, trials, contents.warnings, rewards)
 
 
 def _write(kind: str, contents: Contents, subject: Subject | None, out: Path) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
+from msgspec.structs import asdict
 from scipy.io import savemat
 
 from acq.errors import InputError
@@ -29,6 +30,7 @@ def write(contents: Contents, fitted: FitColumns, path: Path) -> None:
             "variable; export it as NWB"
         )
     units = contents.trains().units
+    totals = asdict(contents.ledger.totals())
     structs = {
         "units": {
             "cell": np.array([unit.cell for unit in units], object),
@@ -38,6 +40,8 @@ def write(contents: Contents, fitted: FitColumns, path: Path) -> None:
         "gaps": contents.gap_columns(),
         "exclusions": contents.exclusion_columns(),
         "events": contents.event_columns(),
+        "rewards": contents.reward_columns(),
+        "reward_totals": {key: np.nan if value is None else value for key, value in totals.items()},
         "fits": fitted.columns(),
     }
     small = {"rate_hz": contents.layout.rate_hz, details.VARIABLE: contents.details().json()}

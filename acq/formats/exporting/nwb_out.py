@@ -132,9 +132,15 @@ def _add_tables(nwb: Any, contents: Contents, fitted: FitColumns) -> None:
         spans = {"start_time": spans.pop("start"), "stop_time": spans.pop("stop")} | spans
         about = "What the fits leave out, of one cell or, where none is named, of all."
         nwb.add_time_intervals(table(TimeIntervals, "exclusions", about, spans))
+    if contents.ledger.pulses:
+        rewards = contents.reward_columns()
+        starts = rewards.pop("time")
+        rewards = {"start_time": starts, "stop_time": starts + rewards["open_ms"] / 1000} | rewards
+        about = f"Each pulse of the reward valve. In all: {contents.ledger.totals()}."
+        nwb.add_time_intervals(table(TimeIntervals, "rewards", about, rewards))
     if len(events["time"]):
         events = {"event_times": events.pop("time")} | events
-        about = "Notes, new cells, pauses, alarms and digital inputs."
+        about = "Notes, new cells, pauses, rewards, alarms, a task's states and digital inputs."
         nwb.add_acquisition(table(DynamicTable, "marks", about, events))
     if fitted.fits:
         module = nwb.create_processing_module("ecephys", "Firing, fitted to the eye's movement.")

@@ -17,6 +17,8 @@ def write(contents: Contents, folder: Path) -> None:
     _write_columns(folder / "trials.csv", trials)
     if len((exclusions := contents.exclusion_columns())["start"]):
         _write_columns(folder / "exclusions.csv", exclusions)
+    if contents.ledger.pulses:
+        _write_columns(folder / "rewards.csv", contents.reward_columns())
     write_csv(folder / "spikes.csv", ["time", "cell", "kind"], _spikes(contents))
     (folder / details.FILE).write_text(contents.details().json(), encoding="ascii")
 

@@ -98,7 +98,9 @@ class Conversion:
     ) -> None:
         self._main = main = sources["signals"]
         self._mapping = mapping = request.mapping
-        found = onsets.read(sources["trials"], mapping) if "trials" in sources else []
+        found = []
+        if "trials" in sources:
+            found = onsets.read(sources["trials"], mapping, aborts_are_known=bool(main.details))
         listed = cells.spikes(sources["spikes"], mapping) if "spikes" in sources else None
         self._retimer = retimer = Retimer(request.timing, sources, opener)
         self._signals = signals = ImportedSignals(main, mapping)

@@ -14,11 +14,16 @@ from decoder.settings import LONGEST_WINDOW_MS
 _SHORTEST_STIMULUS_S = 0.105
 
 
-def read(source: Source, mapping: Mapping) -> trials.Onsets:
+def read(source: Source, mapping: Mapping, aborts_are_known: bool) -> trials.Onsets:
+    """An export's details bring its aborts back, and the fits then reject those trials."""
     if source.trials is None or ("trials" in mapping.sources and (source.times or source.analogs)):
         found, timed = _from_events(source, mapping)
     else:
-        found = trials.from_table(source.trials, source.durations_vary)
+        aborted: list[float] = []
+        found = trials.from_table(source.trials, source.durations_vary, aborted)
+        if (left_out := set(aborted)) and not aborts_are_known:
+            found = [each for each in found if each[0] not in left_out]
+            source.notes.append(f"{len(left_out)} trials were aborted, and are left out")
         timed = "duration" in source.trials
     if found and not timed:
         source.notes.append(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -27,14 +28,23 @@ _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0"
 Onsets = list[tuple[float, Condition]]
 
 
-def from_table(table: Table, durations_vary: bool = False) -> Onsets:
-    """A condition takes its details from whichever of its rows give them, and they must agree."""
+def from_table(
+    table: Table, durations_vary: bool = False, aborted: list[float] | None = None
+) -> Onsets:
+    """A condition takes its details from whichever of its rows give them, and they must agree.
+
+    Our own exports say which trials were aborted, and the times of those are added to `aborted`.
+    """
     table.require(["time", "condition"])
     onsets: dict[float, str] = {}
     details: dict[str, dict[str, Any]] = {}
     for rows in table.chunks():
         times = rows.numbers("time").tolist()
         columns = {name: _column(rows, name) for name in COLUMNS if name in table}
+        if "planned_duration" in table and "aborted" in table:
+            columns["duration"] = rows.numbers("planned_duration").tolist()
+            if aborted is not None:
+                aborted += compress(times, rows.text("aborted"))
         for row, (time, name) in enumerate(zip(times, rows.text("condition"), strict=True)):
             if not name:
                 raise InputError(f"{rows.place(row)}: condition is missing")

@@ -3,37 +3,52 @@
 import numpy as np
 
 from acq.config.rig import Config
-from acq.events import Abort, Control
-from acq.loop.capabilities import command_refusal
+from acq.events import Control
+from acq.loop.capabilities import command_refusal, missing_line, unseen_motion
 from acq.loop.director import LoopContext
-from acq.loop.onsets import OnsetMeter
 from acq.loop.tasks.caller import TaskError
 from acq.loop.tasks.plan import Actions, Stimulus
-from hardware.commands import Blank, Play, Ramp, Target, as_play
+from acq.loop.trial_marker import CUT_SHORT
+from hardware.commands import Blank, Play, Ramp, Target
 from hardware.device import Device
+from hardware.events import Alarm
 from hardware.limits import course
 
 
 class ActionExecutor:
     def __init__(self, context: LoopContext, device: Device, config: Config, file: str) -> None:
         self._layout, self._outputs, self._emit = context.layout, context.outputs, context.emit
+        self._trials = context.trials
         self._device, self._config, self._file = device, config, file
-        self.meter = OnsetMeter(context)
         self._spot = 0j  # where the commands so far leave it
+        self._warned_of_unseen: set[int | None] = set()  # lines of the task
 
     def do(self, actions: Actions, cause: int) -> None:
         now = self._outputs.now
-        now_us, motion = self._layout.time_us(now), actions.motion
+        for name, line in actions.awaited_lines:
+            if missing := missing_line(self._device, name):
+                raise TaskError(self._file, line, missing)
         for reason in actions.aborts:
-            self.meter.flush()  # or the trial would be marked after its end
-            self._emit(Abort(now_us + self.meter.late_us, reason))
+            self._trials.reject(reason)
         for stimulus, line in actions.stimuli:
+            if isinstance(stimulus, Play):
+                self._check_is_seen(
+                    stimulus, line, is_trial=bool(actions.trial) and stimulus is actions.motion
+                )
             if refusal := self.send(stimulus, cause):
                 name = type(stimulus).__name__
                 raise TaskError(self._file, line, f"this {name} cannot be played: {refusal}")
+        self._trials.record_rejection(now)
         if actions.trial:
-            velocity = None if motion is None else as_play(motion).seen_velocity(np.zeros(1))[0]
-            self.meter.expect(now_us, actions.trial, velocity)
+            play = self._outputs.play if actions.motion else None
+            velocity = play.seen_velocity(np.zeros(1))[0] if play else None
+            self._trials.mark(self._layout.time_us(now), actions.trial, velocity)
+            if (
+                play
+                and play.duration_s * self._layout.rate_hz > 1
+                and self._trials.motion_stop == now
+            ):
+                self._trials.abort(now, CUT_SHORT)  # by a later command of the same state
         for line in actions.rewards:
             if not (self._device.has_outputs or self._config.network.port):
                 raise TaskError(self._file, line, "the device has no output for a reward")
@@ -51,13 +66,21 @@ class ActionExecutor:
                 self._spot = 0j
             case Target(h_deg, v_deg):
                 self._spot = complex(h_deg, v_deg)
-            case Ramp() | Play():
-                self.meter.begin(self._outputs.now, play := as_play(stimulus))
-                if self._config.screen:
-                    self._spot += course(play, "spot").end
+            case Ramp() | Play() if self._config.screen:
+                self._spot += course(self._outputs.play, "spot").end
         return None
 
     def interrupt(self) -> None:
         """The outputs have been made safe."""
-        self.meter.flush()
         self._spot = 0j
+
+    def _check_is_seen(self, play: Play, line: int | None, is_trial: bool) -> None:
+        """Outside a trial, a task may have a reason to move something in the dark."""
+        if (unseen := unseen_motion(play)) is None:
+            return
+        error = TaskError(self._file, line, f"in this Play, {unseen}")
+        if is_trial:
+            raise error
+        if line not in self._warned_of_unseen:
+            self._warned_of_unseen.add(line)
+            self._emit(Alarm(self._outputs.now, str(error), "motion-unlit", "warning"))

@@ -3,9 +3,10 @@
 import ctypes
 import sys
 import threading
+import time
 import traceback
 import weakref
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from types import FrameType
@@ -32,21 +33,32 @@ class Caller:
 
     def __init__(self, file: str) -> None:
         self.file = file
+        self.imported_files: Collection[str] = ()  # those beside it, as their code names them
+        self._allowed_s = self._left_s = 0.0
         self._jobs: SimpleQueue[Job | None] = SimpleQueue()
         self._answers: SimpleQueue[Answer] = SimpleQueue()
         self._thread = threading.Thread(target=_work, args=[self._jobs, self._answers], daemon=True)
         self._thread.start()
         weakref.finalize(self, self._jobs.put, None)
 
-    def call(self, job: Callable[[], Value], within_s: float) -> Value:
+    def allow(self, seconds: float) -> None:
+        """The calls from now on may take so long in all."""
+        self._allowed_s = self._left_s = seconds
+
+    def call(self, job: Callable[[], Value]) -> Value:
         """After a `TaskError` it must not be called again."""
         self._jobs.put(job)
-        for _ in range(round(within_s / _SLICE_S)):  # a stall of the whole computer counts as one
-            with suppress(Empty):
+        while self._left_s > 0:
+            began_s = time.perf_counter()
+            try:
                 value, error = self._answers.get(timeout=_SLICE_S)
-                if error:
-                    raise self._explain(error)
-                return value
+            except Empty:
+                continue
+            finally:  # a stall of the whole computer counts as one slice
+                self._left_s -= min(_SLICE_S, time.perf_counter() - began_s)
+            if error:
+                raise self._explain(error)
+            return value
         thread_id = self._thread.ident or 0
         line = self.line_of(sys._current_frames().get(thread_id))
         # An endless loop would go on taking time from the rig, which has the run's end to save.
@@ -54,7 +66,7 @@ class Caller:
             ctypes.c_ulong(thread_id), ctypes.py_object(SystemExit)
         )
         self._jobs.put(None)
-        cause = f"it has not come back in {within_s:g} s; to wait, use rig.after or rig.when"
+        cause = f"it has not come back in {self._allowed_s:g} s; to wait, use rig.after or rig.when"
         raise TaskError(self.file, line, cause)
 
     def line_of(self, frame: FrameType | None) -> int | None:
@@ -67,8 +79,14 @@ class Caller:
     def _explain(self, error: BaseException) -> TaskError:
         if isinstance(error, SyntaxError) and error.filename == self.file:
             return TaskError(self.file, error.lineno, f"{type(error).__name__}: {error.msg}")
-        line = self._first_line(reversed(list(traceback.walk_tb(error.__traceback__))))
+        frames = list(traceback.walk_tb(error.__traceback__))[::-1]
+        line = self._first_line(frames)
         said = str(error) if isinstance(error, InputError) else _summary(error)
+        for frame, number in frames:
+            if (file := frame.f_code.co_filename) in self.imported_files:
+                said = f"in {file}, line {number}: {said}"
+            if file == self.file or file in self.imported_files:
+                break
         return TaskError(self.file, line, " ".join(said.split())[:300])
 
 
@@ -77,9 +95,10 @@ def _summary(error: BaseException) -> str:
 
 
 def _work(jobs: SimpleQueue[Job | None], answers: SimpleQueue[Answer]) -> None:
-    while job := jobs.get():
-        try:
-            answers.put((job(), None))
-        except BaseException as error:
-            answers.put((None, error))
-        del job  # it holds the director, whose end is this thread's
+    with suppress(SystemExit):  # meant for a job that came back just too late
+        while job := jobs.get():
+            try:
+                answers.put((job(), None))
+            except BaseException as error:
+                answers.put((None, error))
+            del job  # it holds the director, whose end is this thread's

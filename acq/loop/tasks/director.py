@@ -2,13 +2,13 @@
 
 from collections import Counter
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
 from acq.config.rig import Config
-from acq.events import Action
-from acq.loop.director import Director, LoopContext, Signals
+from acq.events import StateChange
+from acq.loop.director import Director, LoopContext
+from acq.loop.signals import Signals
 from acq.loop.tasks.action_executor import ActionExecutor
 from acq.loop.tasks.caller import Caller, TaskError
 from acq.loop.tasks.interface import TaskRig
@@ -20,7 +20,9 @@ from hardware.commands import Blank
 from hardware.device import Device
 from hardware.events import Edge
 
-_ANSWER_S = 0.2  # well within the time after which the supervisor takes the whole rig for hung
+# For all that the task does in answer to one block of samples. After 0.4 s a turntable's samples
+# run out, and after 0.5 s the supervisor takes the whole rig for hung.
+_ANSWER_S = 0.2
 _POLL_S = 0.02  # how far a mock may run on while the eye is being watched
 _REST_S = 0.25  # in the dark, so that the last trial and the last reward are complete
 _MOST_TRANSITIONS = 20  # from state to state, without time passing
@@ -36,28 +38,24 @@ class TaskDirector(Director):
     ) -> None:
         """`start` stands in for the task's source."""
         assert config.task
-        self._task, self._goal = config.task, config.goal
-        self._layout, self._outputs = context.layout, context.outputs
+        super().__init__(context)
+        self._task = config.task
         self._caller = Caller(self._task.file)
         self._executor = ActionExecutor(context, device, config, self._task.file)
         self._detector = SaccadeDetector(context.layout.rate_hz, small_saccades=False)
         self._bits = np.random.PCG64(self._task.seed)
         self._rig = TaskRig(self._caller, self._task.parameters, np.random.Generator(self._bits))
-        self._start = start or first_state(self._task.source, self._caller)
+        self._start = start or first_state(self._task, self._caller)
         self._state: TaskState | None = None
         self._plan = StatePlan()
         self._timer: int | None = 0
         self._edges: list[Edge] = []  # since the last samples
         self._trial_stop = 0
-        self._lit = self._ending = self._goal_reached = False
-        self._paused_by: Literal["experimenter", "goal"] | None = None
-        self._cell = 0
+        self._lit = False
 
     @property
     def state(self) -> str:
-        if self._state:
-            return f"task: {_name(self._state)}"
-        return "paused" if self._paused_by else "dark"
+        return f"task: {_name(self._state)}" if self._state else "dark"
 
     @property
     def until(self) -> int | None:
@@ -67,16 +65,14 @@ class TaskDirector(Director):
             return next_poll
         if timer > now + 1:
             timer -= 1  # stop a sample short, where a mock waits for the decoder's estimates
-        return min(timer, next_poll) if self._plan.watches or self._paused_by else timer
+        return min(timer, next_poll) if self._plan.watches else timer
 
     @property
     def awaits_advice(self) -> bool:
         return self._timer == self._outputs.now + 1
 
     def watch(self, signals: Signals) -> None:
-        if self.finished:
-            return
-        self._executor.meter.watch(signals)
+        self._caller.allow(_ANSWER_S)
         saccades, rig = self._detector.follow(signals.first, signals.eye), self._rig
         rig.time_s = self._outputs.now / self._layout.rate_hz
         rig.eye, rig.in_saccade = signals.gaze, self._detector.in_saccade
@@ -84,7 +80,7 @@ class TaskDirector(Director):
             rate_hz = self._layout.rate_hz
             rig.saccade_s = saccades[-1].start / rate_hz, saccades[-1].end / rate_hz
         advice = self.advice
-        rig.estimates = advice.estimates if advice and advice.cell == self._cell else {}
+        rig.estimates = advice.estimates if advice else {}
         try:
             if self._state:
                 self._follow(saccades[-1].end if saccades else None)
@@ -96,34 +92,27 @@ class TaskDirector(Director):
         self._edges.clear()
 
     def edge(self, edge: Edge) -> None:
-        self._executor.meter.edge(edge)
         if self._plan.on_edges:
             self._edges.append(edge)
 
     def interrupt(self) -> None:
         self._executor.interrupt()
+        self._edges.clear()
         self._lit, self._trial_stop = False, 0
         self._rest()
 
-    def control(self, action: Action) -> None:
-        if action == "new_cell":
-            self._cell, self._goal_reached, self._rig.counts = self._cell + 1, False, Counter()
-        if action == "pause":
-            self._paused_by = "experimenter"
-        elif action == "resume" or (action == "new_cell" and self._paused_by == "goal"):
-            self._paused_by = None
-        if self._state is None and self._timer is None:
-            self._rest()
+    def new_cell(self) -> None:
+        self._rig.counts = Counter()
 
     def recall(self, trials: list[Condition]) -> None:
-        self._rig.trials += len(trials)
+        self._rig.trials = self._control.presented
         self._rig.counts = Counter(trial.name for trial in trials)
         self._bits.advance(self._outputs.now)  # or it would repeat the run's first draws
 
     def _follow(self, saccade_end: int | None) -> None:
         plan, now = self._plan, self._outputs.now
         edged = (plan.on_edges.get((each.line, each.value)) for each in self._edges)
-        met = self._caller.call(self._first_met, _ANSWER_S) if plan.conditions else None
+        met = self._caller.call(self._first_met) if plan.conditions else None
         if plan.conditions and not self._carry_out(now):  # a condition may have sent something
             return
         if met := met or plan.next:
@@ -134,20 +123,20 @@ class TaskDirector(Director):
             self._enter(state, now)
         elif plan.timer and self._timer is not None and self._timer <= now:
             self._enter(plan.timer[1], self._timer)
-        if self._state and self._paused_by and now >= self._trial_stop:
-            self._rest()
 
     def _first_met(self) -> TaskState | None:
         return next((state for condition, state in self._plan.conditions if condition()), None)
 
     def _enter(self, state: TaskState, cause: int) -> None:
         for _ in range(_MOST_TRANSITIONS):
-            if state is self._start and (self._halts() or self._outputs.homing):
+            if state is self._start and (
+                self._outputs.homing or not self._control.may_begin_trial()
+            ):
                 self._rest()
                 return
-            self._state = state
+            self._set_state(state)
             self._plan = self._rig._plan = plan = StatePlan()
-            self._caller.call(partial(state, self._rig), _ANSWER_S)
+            self._caller.call(partial(state, self._rig))
             if not self._carry_out(cause):
                 return
             if plan.next is None:
@@ -161,35 +150,33 @@ class TaskDirector(Director):
         """False if the task is now at rest."""
         plan, now = self._plan, self._outputs.now
         actions, plan.actions = plan.actions, Actions()
-        halted = actions.trial is not None and self._halts()
+        halted = actions.trial is not None and not self._control.may_begin_trial()
         if halted:  # only what belongs to the trial before
-            actions = Actions(actions.aborts, rewards=actions.rewards, notes=actions.notes)
+            actions = Actions(aborts=actions.aborts, rewards=actions.rewards, notes=actions.notes)
         self._executor.do(actions, cause)
         self._lit |= bool(actions.stimuli)
         if actions.aborts:
             self._trial_stop = now
         if actions.trial:
-            self._rig.trials += 1
+            self._control.presented += 1
+            self._rig.trials = self._control.presented
             self._rig.counts[actions.trial.name] += 1
             self._trial_stop = now + self._layout.samples(actions.trial.duration_s)
         self._timer = self._layout.samples(plan.timer[0]) if plan.timer else None
-        self._ending |= plan.finish
+        if plan.finish:
+            self._control.finish()
         if halted or plan.finish:
             self._rest()
         return self._state is not None
 
-    def _halts(self) -> bool:
-        """Whether no further trial may begin."""
-        advice, trials = self.advice, self._task.trials
-        done = advice is not None and advice.done and advice.cell == self._cell
-        if done and self._goal.then != "continue" and not self._goal_reached:
-            self._goal_reached, self._paused_by = True, "goal"
-            self._ending |= self._goal.then == "stop"
-        self._ending |= trials is not None and self._rig.trials >= trials
-        return self._ending or self._paused_by is not None
+    def _set_state(self, state: TaskState | None) -> None:
+        if state or self._state:
+            self._context.emit(StateChange(self._outputs.now, _name(state) if state else ""))
+        self._state = state
 
     def _rest(self) -> None:
-        self._state, self._plan = None, StatePlan()
+        self._set_state(None)
+        self._plan = StatePlan()
         now = self._outputs.now
         if self._lit and now < self._trial_stop:
             self._timer = self._trial_stop
@@ -201,10 +188,8 @@ class TaskDirector(Director):
     def _wake(self) -> None:
         if self._lit:
             self._rest()
-        elif self._ending:
+        elif self._control.finishing:
             self.finished = True
-        elif self._paused_by:
-            self._timer = None
         else:
             self._enter(self._start, self._outputs.now)
 
@@ -215,4 +200,4 @@ class TaskDirector(Director):
 
 
 def _name(state: TaskState) -> str:
-    return getattr(getattr(state, "func", state), "__name__", "unnamed")
+    return str(getattr(getattr(state, "func", state), "__name__", "unnamed"))

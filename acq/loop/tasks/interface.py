@@ -46,7 +46,8 @@ class TaskRig:
     counts : collections.Counter
         How many of each name have been marked for the current cell.
     estimates : dict of str to LiveEstimate
-        The latest for each current cell, by its name. It is empty until there are any.
+        The latest for each current cell, by its name. It is empty until there are any, and
+        while the decoder is more than five trials behind.
 
     Examples
     --------
@@ -89,7 +90,7 @@ class TaskRig:
         self._plan.actions.stimuli.append((checked(command), line))
 
     def reward(self) -> None:
-        """Give one pulse, unless that would pass the caps of ``[reward]``."""
+        """Give one pulse. One that would pass a cap of ``[reward]`` is withheld, with an alarm."""
         self._plan.actions.rewards.append(self._caller.line_of(inspect.currentframe()))
 
     def mark(self, name: str, duration_s: float | None = None) -> None:
@@ -147,7 +148,12 @@ class TaskRig:
         self._plan.on_saccade = _function(state)
 
     def on_edge(self, line: str, state: TaskState, value: int = 1) -> None:
-        """Go to `state` when a digital input, such as a lever, changes to `value`."""
+        """Go to `state` when a digital input, such as a lever, changes to `value`.
+
+        A line that the device does not have is an error.
+        """
+        where = self._caller.line_of(inspect.currentframe())
+        self._plan.actions.awaited_lines.append((line, where))
         self._plan.on_edges[line, value] = _function(state)
 
     def go(self, state: TaskState) -> None:

@@ -22,6 +22,8 @@ _LONGEST_S = 600
 class Actions:
     """In the order in which they are done."""
 
+    #: The digital inputs that it waits for, each with its line in the task's file.
+    awaited_lines: list[tuple[str, int | None]] = field(default_factory=list)
     aborts: list[str] = field(default_factory=list)
     stimuli: list[tuple[Stimulus, int | None]] = field(default_factory=list)  # each with its line
     trial: Condition | None = None

@@ -43,6 +43,7 @@ class Harp(Driver):
         self._options, self._clock, self._wait_s = options, clock, wait_s
         self._name = f"Harp on {options.port}"
         self._timeline = Timeline(self._name, NATIVE_HZ, LIMITS, clock, trail_s=0.003)
+        self.lines = frozenset([*options.lines, *[SYNC] * options.send_sync])
         self._inputs = HarpInputs(options, self._timeline)
         self._preview = Preview(self._inputs)
         self._switches = Switches(clock, options.send_sync)

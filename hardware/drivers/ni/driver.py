@@ -52,6 +52,7 @@ class Ni(Driver):
         self._axes, self._limits = Axes(options), Limits()
         self._refusal = lru_cache(self._axes.refusal)  # it is asked again before each play
         self.plays, self.shows_targets = self._axes.movers, "spot" in self._axes.movers
+        self.has_valve, self.lines = bool(options.outputs.reward), frozenset(options.lines)
         self._range = volt_limits(options.range_volts)
         self._timeline = Timeline(self._name, NATIVE_HZ, self._range, clock)
         self._switches = Switches(clock, options.outputs.sync is not None)

@@ -31,6 +31,7 @@ class OpenEphys(Driver):
     ) -> None:
         self._options, self._clock, self._wait_ms = options, clock, round(wait_s * 1000)
         self._name = f"Open Ephys at {options.host}:{options.port}"
+        self.lines = frozenset(options.lines)
         self._context: zmq.Context[zmq.Socket[bytes]] | None = None
         self._data: zmq.Socket[bytes] | None = None
         self._greeting = {"application": "flocculus", "uuid": str(uuid.uuid4())}

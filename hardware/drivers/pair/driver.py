@@ -62,6 +62,9 @@ class Pair(Driver):
         self._first, self._second = options
         self.has_outputs, self.shows_targets = self._first.has_outputs, self._first.shows_targets
         self.plays, self.stabilises = self._first.plays, self._first.stabilises
+        self.has_valve = self._first.has_valve
+        if self._first.lines is not None and self._second.lines is not None:
+            self.lines = self._first.lines | self._second.lines
         self._inbox: deque[Event] = deque()
         self._reader = threading.Thread(target=self._read_second, daemon=True)
         self._flowing, self._closing = threading.Event(), threading.Event()
@@ -140,7 +143,8 @@ class Pair(Driver):
                 if any(isinstance(event, Samples) for event in events):
                     self._flowing.set()
         except Exception as error:  # the first device's recording goes on
-            self._inbox.append(Alarm(0, f"the second device has failed: {error!r}"))
+            text = f"the second device has failed: {error!r}"
+            self._inbox.append(Alarm(0, text, "device-down"))
 
 
 def _join(first: Layout, second: Layout) -> Layout:

@@ -70,6 +70,8 @@ class Lockstep(Device):
         first = halves(table)[0]
         self._unopened = load_driver(first["driver"])(wiring(first))
         self.plays = (self._unopened.plays or frozenset()) | {"pattern", "spot"}
+        self.has_valve = self._unopened.has_valve
+        self.lines = frozenset(line for half in halves(table) for line in wiring(half).lines)
         self._limits = Limits()
 
     @property

@@ -13,6 +13,7 @@ from acq.errors import InputError
 from acq.events import Issued
 from acq.loop.capabilities import check_capabilities
 from acq.loop.outputs import Outputs
+from acq.loop.trial_marker import TrialMarker
 from acq.nodes.sources import make_device
 from hardware.commands import Blank, Play, Ramp, Reward, Shift, Target
 from hardware.events import Alarm
@@ -118,7 +119,9 @@ def test_a_command_that_passes_a_limit_is_an_alarm_and_makes_the_outputs_safe(co
     device, events = StillDevice(), []
     device.plays = frozenset(MOVERS)
     limits = Limits(spot={"position_deg": 10}, shift={"speed_deg_s": 50})
-    outputs = Outputs(device, Rewards(), limits, 500, events.append)
+    layout = device.open()
+    trials = TrialMarker(layout, events.append)
+    outputs = Outputs(device, layout, Rewards(), limits, trials, events.append)
     went = []
     for command in commands:  # half a second apart
         went.append(outputs.send(command, 0))

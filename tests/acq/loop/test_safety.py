@@ -14,6 +14,8 @@ SAFE = [Blank(), Reward(0)]
 class StillDevice(Device):
     """A device whose eye is still, and that gives whatever a test queues first."""
 
+    has_outputs = True
+
     def __init__(self):
         self.sent, self.queue, self.sample, self.now = [], [], 0, 0.0
 

@@ -168,13 +168,13 @@ def test_a_run_stops_when_both_precision_and_count_are_met(precision, min_trials
     assert all(each.progress[0].trials_remaining != 0 for each in earlier)
 
 
-def test_pause_finishes_the_trial_and_resume_carries_on():
+def test_pause_ends_the_trial_at_once_and_resume_carries_on():
     acquisition = open_mock(configure())
     run_until(acquisition, lambda events: issued(events, Ramp))
-    acquisition.control("pause")
+    assert issued(acquisition.control("pause"), Blank)
     end = acquisition.sample + 5000
     events = run_until(acquisition, lambda _: acquisition.sample > end)
-    assert [type(each.command) for each in issued(events, Blank | Show | Ramp)] == [Blank]
+    assert not issued(events, Blank | Show | Ramp)
     assert acquisition.state == "paused"
     acquisition.control("resume")
     assert issued(run_until(acquisition, trials), Ramp)

@@ -176,18 +176,17 @@ def higher(rig):
     assert [codec.decode_event(codec.encode((0, each)))[1] for each in issued] == issued
 
 
-def test_a_pause_lets_the_trial_finish_and_resume_starts_afresh():
+def test_a_pause_ends_the_trial_at_once_and_resume_starts_afresh():
     device, acquisition = begin(RAMPS)
     steps(acquisition, 0.3)
     assert acquisition.state == "task: move"
-    acquisition.control("pause")
-    events = steps(acquisition, 5)
-    assert device.sent == [Show(), Ramp(0, 10, 0.3), Blank(), Reward(50), Blank()]
-    assert of(Issued, events)[0].sample == 260
+    events = acquisition.control("pause") + steps(acquisition, 5)
+    assert device.sent == [Show(), Ramp(0, 10, 0.3), *SAFE]
+    assert of(Abort, events) == [Abort(300_000, "pause")]
     assert acquisition.state == "paused"
     acquisition.control("resume")
     steps(acquisition, 0.5)
-    assert device.sent[5:] == [Show(), Ramp(0, 10, 0.3)]
+    assert device.sent[4:] == [Show(), Ramp(0, 10, 0.3)]
 
 
 def test_a_lost_eye_holds_the_task_until_it_is_back():
@@ -231,7 +230,8 @@ def test_a_lever_aborts_a_trial():
     steps(acquisition, 0.3)
     device.queue = [[Edge(0, "lever", 0), Edge(0, "lick", 1)], [device.block(0)]]
     device.queue.append([Edge(0, "lever", 1)])
-    assert of(Abort, steps(acquisition, 1)) == [Abort(340_000, "lever")]
+    rejection, end_of_stimulus = Abort(340_000, "lever", True), Abort(340_000, "lever")
+    assert of(Abort, steps(acquisition, 1)) == [rejection, end_of_stimulus]
 
 
 def test_a_tasks_trials_are_timed_by_the_photodiode():

@@ -176,7 +176,7 @@ def test_a_log_keeps_no_secret_and_no_name_of_a_subject(tmp_path):
 
 def test_what_cannot_be_resumed_is_refused(simulated, recording, tmp_path):
     with pytest.raises(InputError, match="already has 40 trials; to add more, raise `trials`"):
-        copy_to_resume(recording, tmp_path / "new.floc", trials=40)
+        copy_to_resume(recording, tmp_path / "new.floc", {"protocol": {"trials": 40}})
     assert list(tmp_path.iterdir()) == [recording]
     imported = type(simulated[0])(simulated[0].layout, simulated[0].calibration, {}, "", "")
     path = save(tmp_path / "imported.floc", imported, [Samples(0, np.zeros((1, 6), np.int16))])
@@ -184,8 +184,8 @@ def test_what_cannot_be_resumed_is_refused(simulated, recording, tmp_path):
         resumed_config(configure(), Recording(path))
 
 
-def test_a_resumed_run_takes_only_its_device_and_its_length_from_the_config(recording):
+def test_a_resumed_run_takes_its_device_and_its_length_but_no_looser_cap_from_the_config(recording):
     config = changed(configure(seed=1), protocol={"trials": 90}, device={"seed": 7})
     assert resumed_config(config, Recording(recording)) == (config, [])
-    other = changed(config, reward={"duration_ms": 9})
+    other = changed(config, reward={"duration_ms": 90})
     assert resumed_config(other, Recording(recording)) == (config, ["reward"])

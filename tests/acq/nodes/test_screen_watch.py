@@ -36,3 +36,14 @@ def test_a_screen_that_never_comes_is_asked_for_once():
     assert watch.absence() is None
     now = 6.0
     assert watch.absence()
+
+
+def test_a_hidden_screen_holds_the_trials_and_is_an_alarm_each_time():
+    watch = ScreenWatch(Layout(500, (), ()), "here", float)
+    for _ in range(2):
+        watch.update(ScreenReport(hidden=True))
+        assert "can be seen again" in watch.absence()
+        watch.update(ScreenReport(("it is small",), codes=("screen-not-to-size",)))
+        assert watch.absence() is None
+    codes = "screen-hidden", "screen-not-to-size", "screen-back", "screen-hidden", "screen-back"
+    assert tuple(alarm.code for alarm in watch.alarms(0)) == codes

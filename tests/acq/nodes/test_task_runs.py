@@ -8,7 +8,7 @@ import pytest
 import flocculus
 from acq.config.request import AnalysisRequest
 from acq.config.rig import load_config
-from acq.diagnostics.simulation import configure
+from acq.diagnostics.simulation import configure, open_mock
 from acq.errors import InputError, RunError
 from acq.events import Control, Trial
 from acq.nodes import sources
@@ -86,3 +86,31 @@ def test_a_flag_puts_a_task_in_place_of_a_protocol_and_back(tmp_path):
     rig.write_text('task = "mine.py"\nprotocol = "speeds"\n[device]\n')
     with pytest.raises(InputError, match="not both"):
         load_config(rig)
+
+
+BESIDE = {
+    "timing.py": "from lab.speeds import FAST\nWAIT_S = 1 / FAST\ndef fail(): return 1 / 0\n",
+    "lab/__init__.py": "",
+    "lab/speeds.py": "from . import base\nFAST = 2 * base.SLOW\n",
+    "lab/base.py": "SLOW = 5\n",
+    "plain/late.py": "WORD = 'late'\n",
+}
+
+
+def test_the_files_that_a_task_imports_are_recorded_and_run_from_the_record(tmp_path):
+    for name, text in (BESIDE | {"unused.py": "", "random.py": "1 / 0"}).items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    source = b"""import importlib, random, timing
+def start(rig):
+    rig.note(f"{timing.WAIT_S} {importlib.import_module('plain.late').WORD}")
+    rig.after(timing.WAIT_S, lambda rig: timing.fail())
+"""
+    for slow in 5, 2:  # the second task must not find the first one's modules
+        (tmp_path / "lab/base.py").write_text(f"SLOW = {slow}\n")
+        config = load_config(write(tmp_path, source))
+        assert config.task.imports == BESIDE | {"lab/base.py": f"SLOW = {slow}\n"}
+        (tmp_path / "lab/base.py").write_text("the file has changed")
+        events = list(open_mock(config).run())
+        assert [each.text for each in events if isinstance(each, Control)] == [f"{0.5 / slow} late"]
+        assert f"line 4: in {tmp_path / 'timing.py'}, line 3: ZeroDivision" in events[-1].reason

@@ -94,7 +94,7 @@ def test_a_file_that_is_cut_within_a_second_header_still_opens(simulated, second
 
 def test_two_ways_of_carrying_on_one_run_are_not_mixed(recording, tmp_path):
     for name in "bc":
-        copy_to_resume(recording, tmp_path / name, None)
+        copy_to_resume(recording, tmp_path / name, {})
     with pytest.raises(InputError, match="carries on differently"):
         verify(Recording(tmp_path / "b", tmp_path / "c"))
 

@@ -1,6 +1,7 @@
 """What the X server has on its screen, against trigonometry."""
 
 import math
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from acq.screen.projector import Projector
 from acq.screen.refresh import Refresh
 from hardware.commands import Blank, Play, Ramp, Shift, Show, Target
 from hardware.motion import Motion, Segment, Sine
+from tests.acq.nodes.support import until
 
 FRAME_S = 0.01
 PIXELS_PER_CM, DISTANCE_CM = 10, 30
@@ -29,6 +31,7 @@ class Theatre:
         self.queue, self.motions, self.sample, self.said = [], [], 0, []
         self.pixels, self.set_up = canvas.pixels, canvas.set_up
         self.can_wait_for_display = canvas.can_wait_for_display
+        self.fills_display, self.hidden = canvas.fills_display, False
         refresh = Refresh(self.wait_for_frame, lambda: self.now)
         self.projector = Projector(self, refresh, self, self.said.append)
 
@@ -177,3 +180,30 @@ def test_a_display_that_does_not_wait_is_paced_by_the_clock():
     assert not refresh.synchronised
     assert [refresh.show(pass_time) for _ in range(60)] == [0] * 60
     assert clock[0] - began == pytest.approx(1)
+
+
+def test_a_window_that_is_small_or_hidden_is_reported(canvas, display):
+    theatre = Theatre(canvas, display)
+    theatre.run()
+    assert (theatre.report.codes, theatre.report.hidden) == ((), False)
+    theatre.pixels, theatre.fills_display, theatre.hidden = (160, 90), False, True
+    theatre.run()
+    assert (theatre.report.codes, theatre.report.hidden) == (("screen-not-to-size",), True)
+
+
+def test_the_canvas_knows_when_it_is_covered_or_put_away(canvas):
+    from acq.screen.canvas import Canvas
+
+    def comes_to_be(hidden):
+        return until(lambda: not canvas.closed and canvas.hidden == hidden, 10)
+
+    assert comes_to_be(hidden=False)
+    with closing(Canvas(windowed=True)) as cover:
+        assert not cover.fills_display
+        assert comes_to_be(hidden=True)
+    assert comes_to_be(hidden=False)
+    canvas._window.set_visible(False)
+    assert comes_to_be(hidden=True)
+    canvas._window.set_visible(True)
+    canvas._window.switch_to()
+    assert comes_to_be(hidden=False)
