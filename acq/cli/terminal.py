@@ -23,6 +23,8 @@ def live_view(result: Result | None, health: Health | None, truth: Truth) -> Ren
         return Group(Text("Waiting for the first trial. Ctrl-C stops."), *alarms)
     cells = dict(islice(_by_cell(result.fits).items(), _LIVE_CELLS))
     heading = tally_line(result.trials) + (f". Now: {health.state}" if health else "")
+    if health and health.rewards and health.rewards.count:
+        heading += f". Rewards: {health.rewards.count} ({health.rewards.amount})"
     table = one_fit_each([leading_fit(fits) for fits in cells.values()], truth)
     return Group(Text(heading), table, *_verdicts(result, cells), *alarms)
 

@@ -10,6 +10,7 @@ from acq.events import Control, End, Start, Trial
 from acq.monitor.cell import CellEstimates
 from acq.monitor.traces import RecentSignals
 from acq.monitor.verdict import Banner, banner
+from acq.recording.rewards import RewardLedger
 from acq.recording.signals import Converter
 from decoder.cells.recording_site import RecordingSite
 from decoder.results import CycleAverage, Estimates, Fit, ReadoutScore, Tally
@@ -37,6 +38,7 @@ class Board:
         self.readout: ReadoutScore | None = None
         self.warnings: list[str] = []
         self.trials = self.gaps = 0
+        self.ledger = RewardLedger(self.layout.rate_hz)
         self.decoded: dict[str, int] = {}  # how many trials each decoder has reported on
         self.concluded: set[str] = set()  # the decoders that have sent their last estimates
         self.end: End | None = None
@@ -45,6 +47,7 @@ class Board:
 
     def feed(self, event: Event) -> None:
         layout = self.layout
+        self.ledger.add(event)
         match event:
             case Samples():
                 self.traces.push(event)

@@ -4,7 +4,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from acq.bus.messages import Health
+from acq.bus.messages import Health, RewardTotals
 from acq.monitor import plots, population_plots, response_plots, trace_plots
 from acq.monitor.board import Board
 from acq.monitor.cell import ESTIMATORS, CellEstimates
@@ -46,7 +46,7 @@ def frame(feed: Feed, ask: Ask) -> Json:
             "sites": board.sites,
             "time_s": board.traces.now_s,
             "activity": board.end.reason if board.end else feed.health and feed.health.state,
-            "health": _health(feed.health, board.gaps),
+            "health": [*_rewards(board.ledger.totals()), *_health(feed.health, board.gaps)],
             "alarms": _alarms(board),
         }
         stamp = f"{board.traces.now_s} {cell and cell.name}"
@@ -184,6 +184,14 @@ def _alarms(board: Board) -> list[str]:
     since_s = board.traces.now_s - _ALARM_S
     recent = (text for time_s, kind, text in board.log if kind == "alarm" and time_s > since_s)
     return list(dict.fromkeys(recent))[-2:]
+
+
+def _rewards(totals: RewardTotals) -> list[tuple[str, str, bool]]:
+    """As gauges. A rig that only listens gives none, and has no such gauge."""
+    if not (totals.count or totals.withheld):
+        return []
+    withheld = f", {totals.withheld} withheld" if totals.withheld else ""
+    return [("rewards", f"{totals.count} ({totals.amount}){withheld}", totals.withheld > 0)]
 
 
 def _health(health: Health | None, gaps: int) -> list[tuple[str, str, bool]]:

@@ -131,6 +131,7 @@ def _write(
                 "joined": [str(path) for path in each.joined],
                 "error": each.error,
                 "trials": msgspec.to_builtins(each.trials),
+                "rewards": msgspec.to_builtins(each.rewards),
                 "cells": [cell.name for cell in each.cells],
                 "analyses": [analysis.model_dump(mode="json") for analysis in each.analyses],
             }

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from acq.analysis.offline import cell_label
+from acq.bus.messages import RewardTotals
 from acq.config.request import AnalysisRequest
 from acq.errors import BAD_INPUT, describe
 from acq.formats.mapping import Mapping
@@ -50,6 +51,7 @@ class FileOutcome:
     joined: tuple[Path, ...] = ()
     cells: list[Findings] = field(default_factory=list)
     readout: ReadoutScore | None = None
+    rewards: RewardTotals = field(default_factory=RewardTotals)
     figures: list[tuple[str, str]] = field(default_factory=list)
 
 
@@ -84,7 +86,7 @@ def work(job: Job, progress: Progress) -> FileOutcome:
         f"{each.cell}: {text}" for each in result.progress for text in each.warnings
     ]
     outcome.choices += [described(fault) for fault in result.faults if fault.kind == "user"]
-    outcome.readout = result.readout
+    outcome.readout, outcome.rewards = result.readout, fitted.rewards
     if result.readout and job.drawn:
         outcome.figures = _draw_readout(job, result.readout, folder)
     return outcome

@@ -83,6 +83,7 @@ def _files(outcomes: Sequence[FileOutcome]) -> list[Row]:
             "file": " + ".join(map(str, [each.path, *each.joined])),
             "cells": len(each.cells),
             "data": tally_line(each.trials),
+            "rewards": str(each.rewards) if each.rewards.count or each.rewards.withheld else None,
             "readout_r2": each.readout.r2 if each.readout else None,
             "readout_trials": each.readout.trials if each.readout else None,
         }

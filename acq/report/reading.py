@@ -1,7 +1,7 @@
 """From one file to its cells, under each model that the analysis asks for."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from msgspec import structs
 
 from acq.analysis.offline import require_a_fit
 from acq.analysis.session import Session
+from acq.bus.messages import RewardTotals
 from acq.config.request import AnalysisRequest
 from acq.errors import InputError
 from acq.events import End, Start
@@ -16,6 +17,7 @@ from acq.formats.mapping import Mapping
 from acq.formats.progress import Progress
 from acq.formats.readers.averaged import read_averaged
 from acq.recording.reader import Recording, is_recording
+from acq.recording.rewards import RewardLedger
 from acq.report.gathering import Gatherer
 from acq.report.methods import extraction
 from acq.report.methods.procedure import Procedure
@@ -36,6 +38,7 @@ class FittedFile:
     cells: list[list[FittedCell]]
     procedures: list[Procedure]
     analyses: list[Analysis]  # one for each model, before any cell's lags were widened
+    rewards: RewardTotals = field(default_factory=RewardTotals)
 
 
 def read(
@@ -71,7 +74,9 @@ def of_events(
             gatherers.append(Gatherer(Session(start, _other_model(request, analysis)), 0))
         except FitError as error:
             notes.append(_not_compared(error))
+    ledger = RewardLedger(start.layout.rate_hz)
     for event in chain(joined(events, start.layout.samples(2.0)), [End("end of file")]):
+        ledger.add(event)
         for gatherer in gatherers:
             gatherer.feed(event)
     results = [gatherer.session.result() for gatherer in gatherers]
@@ -84,7 +89,7 @@ def of_events(
     other = others[0].analysis if others else None
     procedures = extraction.of_session(session, request.calibration is not None, other)
     analyses = [next(iter(each.latest)).plan.analysis for each in (session, *others)]
-    return FittedFile(results[0], list(cells.values()), procedures, analyses)
+    return FittedFile(results[0], list(cells.values()), procedures, analyses, ledger.totals())
 
 
 def _events(recording: Recording, progress: Progress) -> Iterator[Event]:

@@ -53,7 +53,8 @@ function showState() {
   const silent = performance.now() - heard > SILENCE_MS && last.mode !== "ended";
   const { mode, why } = silent ? { mode: "stale", why: "the monitor does not answer" } : last;
   const behind = mode === "live" && why !== "";
-  const shown = mode === "live" && last.activity === "paused" ? "paused" : mode;
+  const halted = mode === "live" && ["paused", "braking"].includes(last.activity);
+  const shown = halted ? last.activity : mode;
   if (document.body.dataset.mode !== shown) document.body.dataset.mode = shown;
   document.body.classList.toggle("behind", behind);
   document.body.classList.toggle("gone", gone);

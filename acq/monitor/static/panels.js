@@ -6,8 +6,8 @@ import { VERDICTS } from "./verdicts.js";
 
 const CHECKS = { cd: "CD", vif: "VIF", even_residuals: "even residuals" };
 const LOGGED = {
-  pause: "Paused", resume: "Resumed", reward: "Reward", new_cell: "New cell", note: "Note",
-  exclude: "Left out", stop: "Stop", end: "Ended", gap: "⚠ Gap", alarm: "⚠ Alarm",
+  pause: "Paused", resume: "Resumed", reward: "Reward asked for", new_cell: "New cell",
+  note: "Note", exclude: "Left out", stop: "Stop", end: "Ended", gap: "⚠ Gap", alarm: "⚠ Alarm",
 };
 
 export function showHealth(gauges) {

@@ -12,15 +12,21 @@ from typer.testing import CliRunner
 import flocculus
 from acq.bus.messages import RewardTotals
 from acq.cli import app
+from acq.config.request import AnalysisRequest
 from acq.diagnostics.simulation import configure, open_mock
 from acq.errors import InputError
 from acq.events import Withheld
 from acq.formats.exporting.exporter import export
 from acq.loop.acquisition import Acquisition
+from acq.monitor import frames
+from acq.recording.reader import Recording
+from acq.report.building import build
 from hardware.commands import Reward
 from hardware.events import Alarm
 from tests.acq.loop.test_safety import StillDevice, mid_trial
 from tests.acq.loop.test_tasks import IMPORTS, begin, of, steps
+from tests.acq.monitor.browsing import Posed
+from tests.acq.monitor.support import watched
 from tests.support import DATA, save
 
 EAGER = "def start(rig):\n    rig.reward()\n    rig.after(0.5, start)\n"
@@ -173,3 +179,13 @@ def test_a_pulse_during_which_the_samples_stop_is_counted_in_full():
     steps(acquisition, 1)
     acquisition.control("stop")
     assert acquisition.rewards == RewardTotals(1, 50)
+
+
+def test_the_monitor_and_the_report_give_the_totals(recording, tmp_path):
+    stored = Recording(recording)
+    board, _ = watched(stored.start, stored.events())
+    shown = frames.frame(Posed(board), frames.Ask())
+    assert shown["health"][0] == ("rewards", "7 (0.7 ml), 4 withheld", True)
+    manifest = build([recording], tmp_path, AnalysisRequest(), drawn=0, processes=1)
+    assert manifest["inputs"][0]["rewards"]["volume_ml"] == 0.7
+    assert "(0.7 ml); 4 more withheld" in (tmp_path / "index.html").read_text(encoding="utf-8")

@@ -192,6 +192,8 @@ def test_a_window_that_is_small_or_hidden_is_reported(canvas, display):
 
 
 def test_the_canvas_knows_when_it_is_covered_or_put_away(canvas):
+    from pyglet.libs.x11 import xlib
+
     from acq.screen.canvas import Canvas
 
     def comes_to_be(hidden):
@@ -202,8 +204,9 @@ def test_the_canvas_knows_when_it_is_covered_or_put_away(canvas):
         assert not cover.fills_display
         assert comes_to_be(hidden=True)
     assert comes_to_be(hidden=False)
-    canvas._window.set_visible(False)
-    assert comes_to_be(hidden=True)
-    canvas._window.set_visible(True)
-    canvas._window.switch_to()
-    assert comes_to_be(hidden=False)
+    window = canvas._window
+    window.switch_to()
+    for change, hidden in (xlib.XUnmapWindow, True), (xlib.XMapWindow, False):
+        change(window._x_display, window._window)  # as a window manager minimises and restores it
+        xlib.XFlush(window._x_display)
+        assert comes_to_be(hidden)
