@@ -68,8 +68,9 @@ class HarpEmulator(Emulator):
                 count = os.write(self._ends[0], board.ring) if board.ring else 0
         board.sent(count)
 
-    def driver(self) -> Harp:
-        return Harp(self._options.model_copy(update=self.address), self._bench.clock, wait_s=0)
+    def driver(self, kind: type[Harp] = Harp, options: HarpOptions | None = None) -> Harp:
+        own = (options or self._options).model_copy(update=self.address)
+        return kind(own, self._bench.clock, wait_s=0)
 
     def is_heard_by(self, driver: Harp) -> bool:
         if self._ends is None or not driver.connected:

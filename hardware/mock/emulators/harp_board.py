@@ -51,6 +51,11 @@ _REGISTERS: dict[int, tuple[int, int, range | tuple[int, ...]]] = {
 class Firmware:
     """Has the registers that the driver uses, and refuses the rest. Times are on its own clock."""
 
+    #: One revision of the source acknowledges output commands without carrying them out.
+    switches_outputs = True
+    #: Whether it ends a pulse on DO0 by itself, as its source says.
+    ends_pulses = True
+
     def __init__(self, on_outputs: Callable[[int], None] = lambda _: None) -> None:
         self.registers = {address: value for address, (_, value, _) in _REGISTERS.items()}
         self.ring = bytearray()  # what has yet to be sent
@@ -98,7 +103,7 @@ class Firmware:
                 self._event(_HEARTBEAT, U16, 1, second * 1_000_000)
             elif operation & 0x80:
                 self._event(Register.SECONDS, U32, second % 2**32, second * 1_000_000)
-        if now_us >= self._pulse_ends_us:
+        if now_us >= self._pulse_ends_us and self.ends_pulses:
             self._pulse_ends_us = math.inf
             self._set_outputs(self.registers[Register.OUTPUTS] & ~1)
         if not self.ring:
@@ -145,7 +150,7 @@ class Firmware:
 
     def _write(self, address: int, value: int) -> None:
         registers, old = self.registers, self.registers[Register.OUTPUTS]
-        if Register.SET <= address <= Register.OUTPUTS:
+        if Register.SET <= address <= Register.OUTPUTS and self.switches_outputs:
             new = (old | value, old & ~value, old ^ value, value)[address - Register.SET]
             if new & value & 1 and registers[Register.DO0_MODE] == 2:
                 self._pulse_ends_us = self._now_us + 1000 * registers[Register.DO0_PULSE_MS]

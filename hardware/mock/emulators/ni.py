@@ -113,8 +113,8 @@ class NiEmulator(Emulator):
     def serve(self) -> None:
         self.tasks = [task for task in self.tasks if not task._closed]
 
-    def driver(self) -> Ni:
-        return Ni(self._options, self._bench.clock, 0, self.daqmx, self._pause)
+    def driver(self, kind: type[Ni] = Ni, options: NiOptions | None = None) -> Ni:
+        return kind(options or self._options, self._bench.clock, 0, self.daqmx, self._pause)
 
     def is_heard_by(self, driver: Ni) -> bool:
         return True
@@ -128,7 +128,8 @@ class NiEmulator(Emulator):
         """What NI-DAQmx does when a program dies: free its tasks, and leave the outputs."""
         for task in self.tasks:
             task.stop()
-        self.tasks, self.watchdog.owner = [], None
+        self.tasks = []
+        self.watchdog.lose_owner()
 
     def plug(self) -> None:
         self._plugged = True

@@ -10,6 +10,11 @@ PINS = 4
 
 
 class Converters:
+    #: No source says whether a stop discards the samples that have not been played.
+    discards_unplayed = True
+    #: How much too fast the outputs' clock runs.
+    speed = 1.0
+
     def __init__(self, clock: Callable[[], float]) -> None:
         self._clock, self._tick = clock, 0
         self.volts = np.zeros(PINS)
@@ -35,7 +40,7 @@ class Converters:
 
     def run(self) -> None:
         """Catch up with the clock."""
-        if (ticks := round(self._clock() * RATE_HZ) - self._tick) <= 0:
+        if (ticks := round(self._clock() * RATE_HZ * self.speed) - self._tick) <= 0:
             return
         self._tick += ticks
         if self.running or self.trace is not None:
@@ -60,4 +65,8 @@ class Converters:
     def stop(self) -> None:
         self.run()
         self.running = self.ran_dry = False
+        if self.discards_unplayed:
+            self.discard()
+
+    def discard(self) -> None:
         self._queued = self._queued[:, :0]

@@ -170,6 +170,8 @@ class Task:
     def control(self, action: Any) -> None:
         self._board.reserve(self)
         self._committed = self._program() if action == constants.TaskMode.TASK_COMMIT else None
+        if self._streams and not self._committed:
+            self._board.converters.discard()
 
     def start(self) -> None:
         self._board.reserve(self)
@@ -214,6 +216,8 @@ class Task:
         programmed = self._running or self._committed
         self.stop()
         self._closed = True
+        if self._streams and programmed:
+            self._board.converters.discard()
         if programmed:  # giving the board's resources back is taken to be as slow as a commit
             self._board.spend(committing=True)
 

@@ -11,6 +11,8 @@ class WatchdogTimer:
     """It is in the board, so it outlives the program that armed it."""
 
     fitted = True
+    #: No source says whether it goes on counting when that program is killed.
+    outlives_owner = True
 
     def __init__(self, clock: Callable[[], float], set_line: Callable[[str, bool], None]) -> None:
         self.clock, self._set_line = clock, set_line
@@ -18,6 +20,11 @@ class WatchdogTimer:
         self.deadline_s = math.inf
         self.levels: dict[str, bool] = {}
         self.owner: object = None
+
+    def lose_owner(self) -> None:
+        self.owner = None
+        if not self.outlives_owner:
+            self.deadline_s = math.inf
 
     def run(self) -> None:
         if self.clock() >= self.deadline_s:

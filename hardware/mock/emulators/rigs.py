@@ -34,10 +34,10 @@ def wiring(half: dict[str, Any]) -> Any:
 def plug_in(table: dict[str, Any], bench: Bench) -> None:
     """Add an emulator for each device, wired as the table says."""
     for half, crystal in zip(halves(table), _CRYSTALS, strict=False):
-        bench.emulators.append(_emulator(half["driver"], wiring(half), bench, crystal))
+        bench.emulators.append(make_emulator(half["driver"], wiring(half), bench, crystal))
 
 
-def _emulator(name: str, options: Any, bench: Bench, crystal: Crystal) -> Emulator:
+def make_emulator(name: str, options: Any, bench: Bench, crystal: Crystal) -> Emulator:
     drives = not bench.emulators
     if name == "harp":
         from hardware.mock.emulators.harp import HarpEmulator
@@ -87,7 +87,7 @@ class Lockstep(Device):
 
     def open(self) -> Layout:
         plug_in(self._table, self.bench)
-        first, *second = (_Turns(emulator) for emulator in self.bench.emulators)
+        first, *second = (Turns(emulator, emulator.driver()) for emulator in self.bench.emulators)
         self._device = Pair((first, second[0])) if second else first
         self._device.set_limits(self._limits)
         return self._device.open()
@@ -120,13 +120,13 @@ class Lockstep(Device):
         self.bench.close()
 
 
-class _Turns(Device):
+class Turns(Device):
     """A driver whose every call lasts until it and its emulator have no more to say."""
 
     can_wait = True
 
-    def __init__(self, emulator: Emulator) -> None:
-        self._emulator, self._driver = emulator, emulator.driver()
+    def __init__(self, emulator: Emulator, driver: Device) -> None:
+        self._emulator, self._driver = emulator, driver
         self._events: list[Event] = []
 
     @property
