@@ -64,6 +64,8 @@ class StreamAligner:
             self._alarm("lsl-false-time", name, false_times(name, float(age_s[~true][0])))
             if not stream.rate_hz:  # in a regular stream, the hole shows by itself
                 self._losses.append((now_s - self._late_s, now_s, f"{name} had false timestamps"))
+            if not true.any():
+                return
             chunk = Chunk(chunk.stamps_s[true], chunk.values[true], chunk.correction_s)
         blocks, events = stream.take(chunk)
         self._events += events

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -21,8 +22,10 @@ from acq.bus.messages import Request
 from acq.bus.sockets import Bus
 from acq.diagnostics.simulation import configure, simulate
 from acq.events import Trial
+from hardware.conformance import check_conformance
+from hardware.drivers.lsl.driver import Lsl
 from hardware.drivers.lsl.library import load_pylsl
-from hardware.drivers.lsl.options import LslNetwork
+from hardware.drivers.lsl.options import LslNetwork, LslOptions
 from tests.benches import only
 from tests.support import COMMAND, cli, save
 
@@ -102,7 +105,11 @@ def _session(stack, seed, trials):
     assert pylsl.resolve_byprop("name", "Task", 1, 90)
 
     Path("empty.toml").write_text('device = { driver = "lsl" }', encoding="utf-8")
-    findings = json.loads(cli("check", "empty.toml", "--json").stdout)["findings"]
+    with ThreadPoolExecutor() as pool:
+        table = {"channels": [{"name": "eye_h", "stream": "eye"}]}  # by its source_id
+        conforms = pool.submit(check_conformance, Lsl(LslOptions.model_validate(table)), 1)
+        findings = json.loads(cli("check", "empty.toml", "--json").stdout)["findings"]
+        conforms.result()
     (suggested,) = [each["text"] for each in findings if each["subject"] == "suggested config"]
     lines = [line for line in suggested.splitlines() if not line.startswith("analog_filter")]
     lines.append("late_ms = 800")  # the tests' machine may be busy

@@ -15,7 +15,9 @@ from hardware.drivers.lsl.numbering import SampleNumbering
 from hardware.drivers.lsl.options import LslNetwork, LslOptions
 from hardware.drivers.lsl.streams import Chunk, LslStream
 from hardware.drivers.lsl.suggestion import suggested_config
-from hardware.events import Alarm, Edge, Gap
+from hardware.drivers.pair.merge import StreamMerger
+from hardware.events import Alarm, Edge, Gap, Samples
+from hardware.layout import Channel, Layout, Unit
 from tests.benches import only, rows, spike_times
 
 EYE = {"name": "eye_h", "stream": "eye"}
@@ -244,6 +246,26 @@ def test_markers_codes_units_and_pulses():
         Edge(3_999_500, "level", 5),
         Edge(4_009_500, "level", 0),
     ]
+
+
+def test_spikes_from_lsl_join_another_devices_eye_by_shared_pulses():
+    pulses_s, spikes_s = np.arange(0.3, 7, 0.6), np.arange(1, 6, 0.0137)
+    table = {"spikes": [CELL], "lines": {"sync": {"stream": "markers", "value": "pulse"}}}
+    sent = Sent("spikes", 0, spikes_s), Sent("markers", 0, pulses_s, [b"pulse"] * len(pulses_s))
+    first = Layout(500, (Channel("eye_h"),), ())
+    merger, merged, stop = StreamMerger(first, Layout(500, (), (Unit("pc1"),))), [], 0
+
+    def first_us(time_s):  # its clock started earlier, and runs 100 ppm fast
+        return round((time_s + 0.05) * 1.0001e6)
+
+    for event in record(table, *sent)[0]:
+        ours = []
+        if isinstance(event, Samples):
+            start, stop = stop, first_us(event.stop / 500) // 2000
+            ours = [Edge(t, "sync", 1) for t in map(first_us, pulses_s) if start <= t / 2000 < stop]
+            ours.append(Samples(start, np.zeros((stop - start, 1))))
+        merged += merger.merge(ours, [event])
+    assert spike_times(merged) == pytest.approx([first_us(t) for t in spikes_s], abs=20)
 
 
 def test_a_wrong_stated_rate_is_an_alarm_until_the_config_corrects_it():
