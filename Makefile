@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint kernels docs
+.PHONY: demo test lint kernels docs wine
 
 demo: .venv/installed
 	$(BIN)/flocculus demo
 
 test: .venv/developing
 	$(BIN)/pytest -n 2
+
+wine:
+	PYTHON=$(PYTHON) .ci/wine
 
 lint: .venv/developing
 	$(BIN)/ruff check .
