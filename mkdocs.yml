@@ -31,6 +31,8 @@ nav:
       - how-to/screen.md
       - how-to/monitor.md
       - how-to/devices.md
+      - how-to/loopback.md
+      - how-to/lsl.md
       - how-to/drivers.md
       - how-to/faults.md
       - how-to/machines.md
