@@ -3,16 +3,25 @@
 import difflib
 from collections import Counter
 from collections.abc import Iterable
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from hardware.layout import SIGNALS, Channel, Layout, Lowpass, Unit
 from hardware.options import Options
 
 #: The digital line by which two devices align their clocks.
 SYNC = "sync"
+
+
+def _not_zero(scale: float) -> float:
+    if not scale:
+        raise ValueError("should be above or below zero")
+    return scale
+
+
+Scale = Annotated[float, AfterValidator(_not_zero)]
 
 
 class NamedInput(Options):
@@ -33,17 +42,10 @@ class NamedInput(Options):
 class Signal(NamedInput):
     """An analog input. Its value is `per_volt * (volts - zero_volts)`."""
 
-    per_volt: float = 1.0
+    per_volt: Scale = 1.0
     """Degrees, or degrees a second, for each volt."""
     zero_volts: float = 0.0
     """The voltage that means zero."""
-
-    @field_validator("per_volt")
-    @classmethod
-    def _not_zero(cls, per_volt: float) -> float:
-        if not per_volt:
-            raise ValueError("should be above or below zero")
-        return per_volt
 
 
 class Train(Options):

@@ -21,12 +21,12 @@ from acq.formats.clock import Clock
 from acq.formats.libraries import need, reading
 from acq.formats.readers.interface import Reader, ReadOptions
 from hardware.drivers.lsl.numbering import SampleNumbering
-from hardware.drivers.lsl.streams import LONGEST_PAUSE, marker_value, usual_interval_s
+from hardware.drivers.lsl.streams import marker_value, usual_interval_s
 
 _EVENT_TYPES = "marker", "event", "trigger", "spike"
 _SLOWEST_SIGNAL_HZ, _FEWEST_SAMPLES = 20, 50  # of an irregular stream that is not of events
 _SURVEY_S, _WANDER_OVER_S = 10, 5
-_WANDER_S = 0.0005  # a device's clock that strays further from a constant rate is resampled
+_WANDER_S = 0.0005  # a device's clock that strays further from a constant rate keeps its own times
 
 
 def is_xdf(path: Path) -> bool:
@@ -72,7 +72,7 @@ def _add_stream(source: Source, name: str, stream: dict[str, Any]) -> None:
         is_dense = usual_interval_s(stamps_s) < 1 / _SLOWEST_SIGNAL_HZ
         is_signal = is_dense and not any(word in f"{kind} {name}".lower() for word in _EVENT_TYPES)
     if is_signal:
-        clock, values = _on_a_clock(source, name, rate_hz, stamps_s, values)
+        clock, values = _on_a_clock(rate_hz, stamps_s, values)
         for (label, unit), column in zip(channels, values.T, strict=True):
             source.analogs.append(Analog(f"{name}.{label}", unit, column, lambda: clock))
         return
@@ -87,28 +87,19 @@ def _add_stream(source: Source, name: str, stream: dict[str, Any]) -> None:
 
 
 def _on_a_clock(
-    source: Source, name: str, rate_hz: float, stamps_s: np.ndarray, values: np.ndarray
+    rate_hz: float, stamps_s: np.ndarray, values: np.ndarray
 ) -> tuple[Clock, np.ndarray]:
-    """The samples as they are if one constant rate fits their times, and otherwise resampled."""
+    """A constant rate if one fits, and otherwise the times themselves, without their jitter."""
+    rows, times_s = np.arange(len(stamps_s)), stamps_s
     if rate_hz and (numbered := _numbered(rate_hz, stamps_s)):
         rows, times_s, edges = numbered
         clock, wander_s = _constant_rate(stamps_s[rows], edges)
         if wander_s < _WANDER_S:
             return clock, values if len(rows) == len(values) else values[rows]
-    else:
-        rows = np.flatnonzero(np.diff(np.maximum.accumulate(stamps_s), prepend=-np.inf) > 0)
-        times_s = stamps_s[rows]
-        rate_hz = float(f"{1 / usual_interval_s(times_s):.2g}")
-        pauses = np.flatnonzero(np.diff(times_s) > LONGEST_PAUSE / rate_hz) + 1
-        edges = np.array([0, *pauses, len(rows)])
-    source.notes.append(f"{name} is not evenly sampled, so it was interpolated at {rate_hz:g} Hz")
-    firsts = np.ceil((times_s[edges[:-1]] - times_s[0]) * rate_hz)
-    stops = np.floor((times_s[edges[1:] - 1] - times_s[0]) * rate_hz) + 1
-    firsts, stops = firsts[stops > firsts], stops[stops > firsts]
-    grid_edges = np.cumsum([0, *(stops - firsts)]).astype(int)
-    clock = Clock(rate_hz, times_s[0] + firsts / rate_hz, grid_edges)
-    grid_s = clock.times(np.arange(grid_edges[-1]))
-    return clock, np.column_stack([np.interp(grid_s, times_s, each[rows]) for each in values.T])
+    rising = np.diff(np.maximum.accumulate(times_s), prepend=-np.inf) > 0
+    rows, times_s = rows[rising], times_s[rising]
+    usual_hz = float(f"{1 / usual_interval_s(times_s):.3g}")
+    return Clock(usual_hz, times_s[:1], np.array([0, len(rows)]), times_s), values[rows]
 
 
 def _numbered(

@@ -1,6 +1,6 @@
 """Several LSL streams as one table of samples, with spikes and edges on the same clock.
 
-If the eye's stream is regular and fast enough, its samples are the clock and are recorded as they
+If the eye's stream is regular, its samples are the clock and are recorded as they
 are. Otherwise the clock is an even grid on LSL's own. Every other stream is interpolated.
 """
 
@@ -11,7 +11,8 @@ from typing import Literal
 
 import numpy as np
 
-from hardware.drivers.decimate import RATE_HZ, Decimator
+from hardware.device import DeviceError
+from hardware.drivers.decimate import Decimator
 from hardware.drivers.lsl.numbering import Numbered
 from hardware.drivers.lsl.options import LslOptions
 from hardware.drivers.lsl.resampling import Resampler
@@ -19,7 +20,7 @@ from hardware.drivers.lsl.streams import Chunk, LslStream, TimedEvent
 from hardware.drivers.timeline import as_spikes
 from hardware.events import Alarm, Edge, Event, Gap, Samples
 
-SLOWEST_CLOCK_HZ = 199.0
+SLOWEST_EYE_HZ = 29.0
 EARLIEST_S, LATEST_S = 1.0, 30.0  # a timestamp further than this from its arrival is false
 
 _LONGEST_WAIT_S = 5.0
@@ -36,7 +37,7 @@ class StreamAligner:
         self._streams = {stream.name: stream for stream in streams}
         self._width = len(options.channels)
         self._leader = clock_stream(streams)
-        self._native_hz = self._leader.rate_hz if self._leader else RATE_HZ
+        self._native_hz = self._leader.rate_hz if self._leader else options.irregular_rate_hz
         self._decimator = Decimator(self._native_hz, None)
         self.rate_hz = self._decimator.rate_hz
         others = [stream for stream in streams if stream.places and stream is not self._leader]
@@ -107,9 +108,9 @@ class StreamAligner:
         """All that can be given out by now."""
         self._now_s, ready_s = now_s, self._ready_until_s(now_s)
         if not self._leader:
-            stop = math.floor((min(ready_s, now_s) - self._start_s) * RATE_HZ) + 1
+            stop = math.floor((min(ready_s, now_s) - self._start_s) * self._native_hz) + 1
             if stop > self._grid_next:
-                times_s = self._start_s + np.arange(self._grid_next, stop) / RATE_HZ
+                times_s = self._start_s + np.arange(self._grid_next, stop) / self._native_hz
                 self._release(Numbered(self._grid_next, times_s, np.empty((len(times_s), 0))))
                 self._grid_next = stop
         while self._waiting and self._waiting[0].times_s[0] <= ready_s:
@@ -263,7 +264,24 @@ class StreamAligner:
 def clock_stream(streams: Sequence[LslStream]) -> LslStream | None:
     """The stream whose samples are the recording's clock, if the first can be."""
     first = streams[0]
-    return first if first.places and first.rate_hz >= SLOWEST_CLOCK_HZ else None
+    return first if first.places and first.rate_hz >= SLOWEST_EYE_HZ else None
+
+
+def check_eye_rate(options: LslOptions, stream: LslStream) -> list[Alarm]:
+    """Interpolating at far more than an eye's own rate rounds its acceleration off."""
+    if not any(options.channels[place].name.startswith("eye") for place in stream.places):
+        return []
+    rate_hz = 1 / stream.interval_s
+    has = f"the stream {stream.name} has about {rate_hz:.0f} samples a second"
+    if rate_hz < SLOWEST_EYE_HZ:
+        raise DeviceError(f"{has}, which is too few for the eye; set the tracker to 30 Hz or more")
+    if stream.rate_hz or rate_hz > options.irregular_rate_hz / 2:
+        return []
+    text = (
+        f"LSL: {has}, and interpolating them at {options.irregular_rate_hz:g} Hz biases M and the "
+        f"lag; set irregular_rate_hz to {max(30, round(rate_hz, -1)):.0f}"
+    )
+    return [Alarm(0, text, "lsl-slow-eye", "warning")]
 
 
 def false_times(name: str, age_s: float) -> str:

@@ -8,8 +8,8 @@ from hardware.device import DeviceError, Driver, Finding
 from hardware.drivers.lsl.alignment import (
     EARLIEST_S,
     LATEST_S,
-    SLOWEST_CLOCK_HZ,
     StreamAligner,
+    check_eye_rate,
     clock_stream,
     false_times,
 )
@@ -17,7 +17,7 @@ from hardware.drivers.lsl.connections import Connections, Inlet
 from hardware.drivers.lsl.options import LslOptions
 from hardware.drivers.lsl.streams import LslStream
 from hardware.drivers.lsl.suggestion import stream_findings, suggested_config
-from hardware.events import Alarm, Event
+from hardware.events import Event
 from hardware.layout import Layout
 
 _SURVEY_S, _LOOK_S = 1.0, 1.2
@@ -50,6 +50,7 @@ class Lsl(Driver):
                 for name, inlet in self._inlets.items()
             ]
             self._survey(connections)
+            self._warnings = check_eye_rate(self._options, self._streams[0])
         except DeviceError as error:
             found = connections.describe_all(_LOOK_S)
             self.close()
@@ -61,7 +62,9 @@ class Lsl(Driver):
 
     def read(self, until: int | None = None) -> list[Event]:
         assert self._connections
-        warnings = [] if self._aligner else self._start(self._connections)
+        warnings = [] if self._aligner else self._warnings
+        if self._aligner is None:
+            self._start(self._connections)
         assert self._aligner
         leader = clock_stream(self._streams)
         if not (leader and leader.name in self._inlets):
@@ -104,23 +107,13 @@ class Lsl(Driver):
                 if not -EARLIEST_S < age_s < LATEST_S:
                     raise DeviceError(false_times(stream.name, age_s))
 
-    def _start(self, connections: Connections) -> list[Event]:
+    def _start(self, connections: Connections) -> None:
         """The recording starts now, and not with what has piled up since `open`."""
         now_s = connections.now_s()
         for inlet in self._inlets.values():
             inlet.discard_samples()
         self._heard_s = dict.fromkeys(self._inlets, now_s)
         self._aligner = StreamAligner(self._options, self._streams, connections.now_s())
-        first = self._streams[0]
-        has_eye = any(self._options.channels[i].name.startswith("eye") for i in first.places)
-        if not has_eye or 1 / first.interval_s >= SLOWEST_CLOCK_HZ:
-            return []
-        text = (
-            f"LSL: the stream {first.name} has only {1 / first.interval_s:.0f} samples a second, "
-            "so small saccades are missed, and M and the lag are unreliable; set the tracker to "
-            "200 Hz or more"
-        )
-        return [Alarm(0, text, "lsl-slow-eye", "warning")]
 
     def _pull(
         self, stream: LslStream, connections: Connections, aligner: StreamAligner, wait_s: float

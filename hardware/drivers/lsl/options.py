@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from hardware.drivers.wiring import Inputs, NamedInput, Train
+from hardware.drivers.wiring import Inputs, NamedInput, Scale, Train
 from hardware.layout import Channel
 from hardware.options import Options
 
@@ -33,19 +33,12 @@ class StreamChannel(Options):
 class LslSignal(StreamChannel, NamedInput):
     """A continuous signal. Its value is `scale * (sample - zero)`."""
 
-    scale: float = 1.0
+    scale: Scale = 1.0
     """Degrees, or degrees a second, for each of the stream's units. Right and up are positive."""
     zero: float = 0.0
     """The sample that means zero."""
     missing: float | None = None
     """The sample by which the tracker says that it cannot see the eye, if that is not NaN."""
-
-    @field_validator("scale")
-    @classmethod
-    def _not_zero(cls, scale: float) -> float:
-        if not scale:
-            raise ValueError("should be above or below zero")
-        return scale
 
     def as_channel(self) -> Channel:
         return Channel(self.name, self.scale, self.zero)
@@ -74,6 +67,8 @@ class LslOptions(Inputs):
     """How long after its timestamp a spike or a sample of a second stream is still waited for."""
     rates_hz: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
     """The true rate of a stream that states a wrong one, by its name. 0 means irregular."""
+    irregular_rate_hz: float = Field(500.0, ge=30, le=2000)
+    """The rate at which an irregular eye stream is recorded. Give about its mean rate."""
     network: LslNetwork = LslNetwork()
     """Where to look for the streams."""
 

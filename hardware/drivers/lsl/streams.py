@@ -11,8 +11,8 @@ from hardware.drivers.lsl.library import StreamDescription
 from hardware.drivers.lsl.numbering import Numbered, SampleNumbering
 from hardware.drivers.lsl.options import LslEvents, LslOptions, StreamChannel
 
-#: An irregular stream has lost samples if it pauses for this many of its usual intervals.
-LONGEST_PAUSE = 4
+# An irregular stream has lost samples if it pauses for this many of its usual intervals.
+_LONGEST_PAUSE = 4
 
 
 class Chunk(NamedTuple):
@@ -101,7 +101,7 @@ class LslStream:
         times_s, rows, before_s = block.times_s[rising], block.rows[rising], before_s[rising]
         if not len(times_s):
             return
-        paused = times_s - before_s > LONGEST_PAUSE * self.interval_s
+        paused = times_s - before_s > _LONGEST_PAUSE * self.interval_s
         paused[0] = self._last_s is not None and (paused[0] or self._interrupted)
         self._last_s, self._interrupted = float(times_s[-1]), False
         starts = sorted({0, *np.flatnonzero(paused).tolist()})

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from hardware.conformance import check_events
 from hardware.device import DeviceError
-from hardware.drivers.lsl.alignment import StreamAligner
+from hardware.drivers.lsl.alignment import StreamAligner, check_eye_rate
 from hardware.drivers.lsl.library import StreamDescription, settings
 from hardware.drivers.lsl.numbering import SampleNumbering
 from hardware.drivers.lsl.options import LslNetwork, LslOptions
@@ -165,8 +165,9 @@ def test_streams_with_other_rates_clocks_and_delays_are_put_on_one_clock(eye):
     )
     numbers, counts = rows(events)
     assert not only(Gap, events) + only(Alarm, events)
-    assert len(numbers) > 3300
-    assert np.abs(counts - (start_s + numbers / 500)[:, None]).max() < 1e-5
+    rate_hz = min(eye.description.rate_hz or 500, 500)
+    assert len(numbers) > 6.6 * rate_hz
+    assert np.abs(counts - (start_s + numbers / rate_hz)[:, None]).max() < 1e-5
     assert spike_times(events) / 1e6 + start_s == pytest.approx(spikes_s, abs=1e-5)
 
 
@@ -272,6 +273,19 @@ def test_a_wrong_stated_rate_is_an_alarm_until_the_config_corrects_it():
     sent = Sent("eye", 500, np.arange(-1, 8, 1 / 504))
     assert codes(record({"channels": [EYE]}, sent)[0]) == ["lsl-wrong-rate"]
     assert codes(record({"channels": [EYE], "rates_hz": {"eye": 504}}, sent)[0]) == []
+
+
+def test_an_eye_that_is_too_slow_is_refused_and_a_thin_irregular_one_is_warned_of():
+    def warnings(sent, **table):
+        options = LslOptions.model_validate({"channels": [EYE]} | table)
+        (stream := LslStream("eye", sent.description, options)).survey(sent.stamps_s)
+        return codes(check_eye_rate(options, stream))
+
+    thin = Sent("eye", 0, IRREGULAR_S * 3)
+    assert warnings(thin) == ["lsl-slow-eye"]
+    assert warnings(thin, irregular_rate_hz=80) == warnings(Sent("eye", 60)) == []
+    with pytest.raises(DeviceError, match="about 10 samples a second"):
+        warnings(Sent("eye", 10))
 
 
 def test_false_timestamps_are_a_gap():
