@@ -1,30 +1,32 @@
 """What a fit gives. The field names are those of the JSON result."""
 
-import math
-from typing import Literal
+from collections.abc import Sequence
+from html import escape
+from typing import Any, Literal, Protocol
 
 from msgspec import Struct, field, structs
 
+from decoder.behaviour_results import EyeBehaviour
+from decoder.estimates import Estimate as Estimate
+from decoder.estimates import estimate as estimate
+from decoder.estimates import finite as finite
 from decoder.notices import Notice, Severity
-from decoder.settings import Cuts
+from decoder.result_table import (
+    Row,
+    as_columns,
+    as_html,
+    as_text,
+    condition_rows,
+    flat,
+    recording_row,
+)
+from decoder.settings import Cuts, FitError
+
+_MOST_WARNINGS_SHOWN = 10
 
 Estimator = Literal["ensemble", "rls"]
 FaultKind = Literal["velocity", "spikes", "marker", "response", "error", "user"]
 Verdict = Literal["collecting", "converged", "does_not_fit", "unreliable"]
-
-
-class Estimate(Struct, kw_only=True, gc=False):
-    """A number with its calibrated 95% interval.
-
-    Attributes
-    ----------
-    value, low, high : float or None
-        The estimate and the ends of its interval. Whatever cannot be had is None.
-    """
-
-    value: float | None = None
-    low: float | None = None
-    high: float | None = None
 
 
 class Coefficient(Estimate, kw_only=True, gc=False):
@@ -304,7 +306,15 @@ class ReadoutScore(Struct, kw_only=True):
     measured_deg_s: list[float] = field(default_factory=list)
 
 
-class Result(Struct, kw_only=True):
+class FittedData(Protocol):
+    """What `flocculus.fit` leaves with a result, so that the result can look at its data again."""
+
+    def figures(self, cell: str | None) -> list[str]: ...
+    def plot(self, figure: str, cell: str | None, axes: Any) -> Any: ...
+    def fitted(self, cell: str | None) -> dict[str, Any]: ...
+
+
+class Result(Struct, kw_only=True, dict=True):
     """The fits of a recording or a table.
 
     Attributes
@@ -317,6 +327,10 @@ class Result(Struct, kw_only=True):
         Each cell's verdict. Averaged traces have none.
     cycles : list of CycleAverage
         One for each sine, if the stimulus was periodic.
+    behaviour : EyeBehaviour or None
+        What the eye did. It needs no spikes. Of several files, the first's.
+    behaviours : dict of str to EyeBehaviour
+        For several files, each one's.
     readout : ReadoutScore or None
         With several cells, how well they tell the eye's velocity. Of several files, the first's.
     readouts : dict of str to ReadoutScore
@@ -344,12 +358,76 @@ class Result(Struct, kw_only=True):
     fits: list[Fit]
     progress: list[Progress] = field(default_factory=list)
     cycles: list[CycleAverage] = field(default_factory=list)
+    behaviour: EyeBehaviour | None = None
+    behaviours: dict[str, EyeBehaviour] = field(default_factory=dict)
     readout: ReadoutScore | None = None
     readouts: dict[str, ReadoutScore] = field(default_factory=dict)
     choices: list[str] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+
+    def table(self, of: Literal["cells", "eye", "saccades"] = "cells") -> dict[str, list[Any]]:
+        """Columns for `pandas.DataFrame`, with a row for each cell, condition or saccade."""
+        if of == "saccades":
+            rows = [
+                which | dict(zip(eye.saccades.table, values, strict=True))
+                for which, eye in self._eyes()
+                for values in zip(*eye.saccades.table.values(), strict=True)
+            ]
+            return as_columns(rows)
+        if of not in ("cells", "eye"):
+            raise FitError(f'a table is of "cells", "eye" or "saccades", and not of {of!r}')
+        return as_columns(self._cell_rows() if of == "cells" else self._condition_rows())
+
+    def figures(self, cell: str | None = None) -> list[str]:
+        """The names that `plot` takes. By default they are for the first cell."""
+        return self._data().figures(cell)
+
+    def plot(self, figure: str, cell: str | None = None, axes: Any = None) -> Any:
+        """Draw one of the report's figures, on your axes or in a new figure. Returns the axes."""
+        return self._data().plot(figure, cell, axes)
+
+    def fitted(self, cell: str | None = None) -> dict[str, Any]:
+        """Arrays, a row for each bin: `time`, `trial`, `rate`, `fitted`, `used` and the terms."""
+        return self._data().fitted(cell)
+
+    def __repr__(self) -> str:
+        tables = map(as_text, self._shown_tables())
+        return "\n\n".join([tally_line(self.trials), *tables, *self._shown_warnings()])
+
+    def _repr_html_(self) -> str:
+        texts = [f"<p>{escape(text)}</p>" for text in self._shown_warnings()]
+        tables = map(as_html, self._shown_tables())
+        return "".join([f"<p>{escape(tally_line(self.trials))}</p>", *tables, *texts])
+
+    def _shown_tables(self) -> list[list[Row]]:
+        whole = [which | recording_row(eye) for which, eye in self._eyes()]
+        return [rows for rows in (self._cell_rows(), self._condition_rows(), whole) if rows]
+
+    def _shown_warnings(self) -> list[str]:
+        grave = [each for each in self.notices if each.severity != "note"][:_MOST_WARNINGS_SHOWN]
+        return [f"{each.cell or 'Warning'}: {each.text}" for each in grave]
+
+    def _eyes(self) -> list[tuple[Row, EyeBehaviour]]:
+        if self.behaviours:
+            return [({"recording": name}, each) for name, each in self.behaviours.items()]
+        return [({}, self.behaviour)] if self.behaviour else []
+
+    def _condition_rows(self) -> list[Row]:
+        return [which | row for which, eye in self._eyes() for row in condition_rows(eye)]
+
+    def _cell_rows(self) -> list[Row]:
+        cells: dict[str, list[Fit]] = {}
+        for fit in self.fits:
+            cells.setdefault(fit.cell, []).append(fit)
+        verdicts = {each.cell: each.verdict for each in self.progress}
+        return [_row(leading_fit(fits), verdicts.get(name)) for name, fits in cells.items()]
+
+    def _data(self) -> FittedData:
+        if (data := vars(self).get("data")) is None:
+            raise FitError("only a result that flocculus.fit has just returned knows its data")
+        return data
 
 
 class Outcome(Struct, kw_only=True):
@@ -373,7 +451,8 @@ class Outcome(Struct, kw_only=True):
 class Estimates(Result, kw_only=True):
     """A `Result` that is published after every trial, or about every second without trials.
 
-    After a trial, the only local fits are those of its condition. The last has them all.
+    After a trial, the only local fits are those of its condition. The last has them all, and
+    only the last has `behaviour`.
 
     Attributes
     ----------
@@ -393,6 +472,31 @@ class Estimates(Result, kw_only=True):
 
     trial: Outcome | None = None
     number: int = 0
+
+
+def leading_fit(fits: Sequence[Fit]) -> Fit:
+    """RLS's, unless there is none, or the global ensemble fit has numbers and RLS has not."""
+    ensemble = fits[0]
+    rls = next((fit for fit in fits if fit.estimator == "rls"), ensemble)
+    return rls if has_numbers(rls) or not has_numbers(ensemble) else ensemble
+
+
+def eye_notes(result: Result) -> list[Notice]:
+    """The notes that concern a result with no cell."""
+    codes = "tracker-slow", "trace-smoothed", "stimulus-unknown", "eye-often-lost"
+    return [each for each in result.notices if each.code in codes and each.severity == "note"]
+
+
+def has_numbers(fit: Fit) -> bool:
+    return any(each.value is not None for each in fit.coefficients.values())
+
+
+def _row(fit: Fit, verdict: str | None) -> Row:
+    row: Row = {"cell": fit.cell, "estimator": fit.estimator, "verdict": verdict}
+    for term, coefficient in fit.coefficients.items():
+        row |= flat(term, coefficient)
+    row |= flat("lag_ms", Estimate(value=fit.lag_ms, low=fit.lag_low_ms, high=fit.lag_high_ms))
+    return row | {"axis_deg": fit.axis_deg, "cd": fit.cd, "trials": fit.trials}
 
 
 def tally_line(trials: Tally) -> str:
@@ -425,12 +529,3 @@ def notices_of_cells(result: Result) -> list[Notice]:
     holders += [fit for fit in result.fits if fit.condition is None]
     named = (structs.replace(each, cell=own.cell) for own in holders for each in own.notices)
     return list(dict.fromkeys(named))
-
-
-def finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
-
-
-def estimate(value: float, half_width: float) -> Estimate:
-    low, high = finite(value - half_width), finite(value + half_width)
-    return Estimate(value=finite(value), low=low, high=high)

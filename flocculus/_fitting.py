@@ -2,31 +2,39 @@
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from pathlib import Path
 from typing import Any, Literal
 
 from msgspec import structs
 
 from acq.config.request import AnalysisRequest
+from acq.errors import InputError
 from acq.files.toml import suggestion
 from decoder.results import Result, Tally
 from decoder.settings import FitError
+from flocculus._loading import Arrays
+
+Input = str | PathLike[str] | Arrays
 
 
 def fit(
-    path: str | PathLike[str],
-    *,
+    path: Input | Sequence[Input],
+    *more: Input,
+    join: bool = False,
     preset: str | None = None,
     filter: Literal["none"] | None = None,
     exclude: str | Sequence[str] = (),
     **settings: Any,
 ) -> Result:
-    """Fit a recording or an averaged table, as `flocculus fit` does.
+    """Fit recordings, arrays in memory or averaged tables, as `flocculus fit` does.
 
     Parameters
     ----------
-    path : str or path
-        A recording, or a table of averaged traces.
+    path : str, path, Arrays or a list of them
+        A recording, a table of averaged traces, or `Arrays`. No file is written for arrays.
+    *more : str, path or Arrays
+        Further inputs. Each is fitted by itself, and its name goes before those of its cells.
+    join : bool, optional
+        Take the inputs for one run of the same cells after another, and fit them as one.
     preset : str, optional
         The name of an analysis, or the path of its TOML file. By default a recording has
         its own, and a table has `auto`.
@@ -40,7 +48,7 @@ def fit(
     Returns
     -------
     Result
-        Every fit of every cell, and each cell's verdict.
+        Every fit of every cell, each cell's verdict, and what the eye did.
 
     Raises
     ------
@@ -55,10 +63,23 @@ def fit(
     >>> result.progress[0].verdict
     'does_not_fit'
     """
-    from acq.analysis.offline import fit_file
+    from acq.analysis.offline import combine
+    from flocculus._inputs import FitInput
+    from flocculus._inspection import Inspection
 
     ranges = (exclude,) if isinstance(exclude, str) else tuple(exclude)
-    return fit_file(Path(path), structs.replace(_request(preset, filter, settings), exclude=ranges))
+    request = structs.replace(_request(preset, filter, settings), exclude=ranges)
+    if not (given := [*(path if isinstance(path, list | tuple) else [path]), *more]):
+        raise InputError("fit was given an empty list")
+    if join or len(given) == 1:
+        inputs = [FitInput.of(given, request)]
+    else:
+        inputs = [FitInput.of([each], request, n) for n, each in enumerate(given, 1)]
+    results = [each.fit() for each in inputs]
+    inspection = Inspection(inputs, results)
+    result = combine([each.name for each in inputs], results)
+    vars(result)["data"] = inspection
+    return result
 
 
 def fit_arrays(

@@ -13,21 +13,26 @@ from acq.bus.messages import RewardTotals
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Arrays:
-    """A whole recording, in seconds and calibrated degrees.
+    """A whole recording in memory, in seconds and degrees. `load` gives one, and `fit` takes one.
+
+    To make your own, only `time` and `signals` are needed. With pynapple's objects, only `signals`.
 
     Attributes
     ----------
-    rate_hz : float
-        Samples a second.
     time : array
-        Each sample's time.
+        Each sample's time. The steps need not be even.
     signals : dict of str to array
-        Each channel, by name. Lost samples are NaN.
+        Each channel, under the name that it has in a signals table. Lost samples are NaN. A pandas
+        `DataFrame`, a `TsdFrame` or a dict of `Tsd` will do.
+    rate_hz : float or None
+        Samples a second. If it is left out, `time` gives it.
     spikes, complex_spikes : dict of str to array
-        Each cell's spike times, by name. After a `new_cell` event they are another cell's.
+        Each cell's spike times, by name. After a `new_cell` event they are another cell's. One
+        array, a list of arrays, a `Ts` or a `TsGroup` will do.
     trials : dict of str to array
-        The columns of the trials table, such as `time` and `condition`. `duration` is what was
-        really shown of `planned_duration`, and `aborted` says why a trial was aborted.
+        The columns of the trials table, such as `time` and `condition`. An array of onsets, a
+        `DataFrame` or an `IntervalSet` will do. `duration` is what was really shown of
+        `planned_duration`, and `aborted` says why a trial was aborted.
     gaps : dict of str to array
         Where samples were lost: `start`, `stop` and `reason`.
     exclusions : dict of str to array
@@ -42,6 +47,13 @@ class Arrays:
         The config that made the recording.
     warnings : list of str
         Whether it is cut or damaged.
+    analog_filter : str or None
+        The filter that the signals have been through: `"none"`, or as in `"bessel,6,100"`. If it
+        is left out, it is the recording's own, or else the preset's.
+    eye_delay_ms : float or None
+        The tracker's fixed delay. If it is left out, it is the recording's own, or else 0.
+    header : object
+        What `load` has kept of the recording's header, so that the arrays fit as the file does.
 
     Examples
     --------
@@ -52,19 +64,22 @@ class Arrays:
     (125,)
     """
 
-    rate_hz: float
-    time: np.ndarray
-    signals: dict[str, np.ndarray]
-    spikes: dict[str, np.ndarray]
-    complex_spikes: dict[str, np.ndarray]
-    trials: dict[str, np.ndarray]
-    gaps: dict[str, np.ndarray]
+    time: Any = None
+    signals: Any
+    rate_hz: float | None = None
+    spikes: Any = field(default_factory=dict)
+    complex_spikes: Any = field(default_factory=dict)
+    trials: Any = field(default_factory=dict)
+    gaps: dict[str, np.ndarray] = field(default_factory=dict)
     exclusions: dict[str, np.ndarray] = field(default_factory=dict)
-    events: dict[str, np.ndarray]
+    events: dict[str, np.ndarray] = field(default_factory=dict)
     rewards: dict[str, np.ndarray] = field(default_factory=dict)
     reward_totals: RewardTotals = field(default_factory=RewardTotals)
-    config: dict[str, Any] = field(repr=False)
-    warnings: list[str]
+    config: dict[str, Any] = field(default_factory=dict, repr=False)
+    warnings: list[str] = field(default_factory=list)
+    analog_filter: str | None = None
+    eye_delay_ms: float | None = None
+    header: Any = field(default=None, repr=False)
 
 
 def load(path: str | PathLike[str]) -> Arrays:
@@ -118,4 +133,5 @@ def load(path: str | PathLike[str]) -> Arrays:
         reward_totals=contents.ledger.totals(),
         config=contents.start.config,
         warnings=contents.warnings,
+        header=contents.start,
     )

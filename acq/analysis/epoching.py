@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from acq.analysis.behaviour import EyeFollower
 from acq.config.protocol import Listen
 from acq.events import Abort, Calibration, End, Issued, Start, Trial
 from acq.files.toml import validate
@@ -28,7 +29,9 @@ class Epoching:
     seconds only at each whole second.
     """
 
-    def __init__(self, start: Start, analysis: Analysis, calibration: Calibration) -> None:
+    def __init__(
+        self, start: Start, analysis: Analysis, calibration: Calibration, follows_eye: bool = False
+    ) -> None:
         self._layout = layout = start.layout
         needs = regressors.needed_signals(analysis)
         self._converter = Converter(layout, calibration, needs, analysis.eye_velocity == "recorded")
@@ -41,6 +44,7 @@ class Epoching:
             regressors.Window.of(*analysis.window_ms, analysis)
         units, delay_ms = len(layout.units), layout.eye_delay_ms
         self._cutter = EpochCutter(analysis, layout.rate_hz, names, units, delay_ms)
+        self.eye = EyeFollower(self._cutter, names, start) if follows_eye else None
         config, references = start.config, [name for name in REFERENCES if name in names]
         markers = validate(Listen, config.get("listen") or {}, "the recording", at="listen").events
         self._marker_lines, self._debouncer = {each.line for each in markers}, Debouncer()
@@ -95,9 +99,13 @@ class Epoching:
                 yield from cutter.ready()
             case Abort(time_us, reason):
                 cutter.reject_at(time_us, reason)
+                if self.eye:
+                    self.eye.analysis.abort(time_us / 1e6)
             case End():
                 if self._second >= 0 and cutter.signals.stop % self._second_samples:
                     self._look(self._second + 1)
+                if self.eye:
+                    self.eye.advance(cutter.signals.stop, final=True)
                 yield from cutter.ready(final=True)
 
     @property
@@ -110,6 +118,8 @@ class Epoching:
         if before_us is not None and abs(onset_us - before_us) < _BOUNCE_US:
             self.bounces_us.append(onset_us)
             return
+        if self.eye:
+            self.eye.shown(onset_us, condition)
         if self._free and self.kind == "seconds":
             self._turn_to("trials")
         if self.kind != "trials":
@@ -127,6 +137,8 @@ class Epoching:
     def _push(self, block: Samples) -> Iterator[Epoch]:
         converter, cutter, layout = self._converter, self._cutter, self._layout
         counts, until_us = block.counts, block.spikes_until_us
+        if self.eye:
+            self.eye.advance(block.first)
         cutter.push_signals(block.first, converter.signals(counts), converter.clipped(counts))
         if block.spikes is not None:
             cutter.push_spikes(block.spikes.time_us, block.spikes.unit)
@@ -143,6 +155,8 @@ class Epoching:
             if self.kind != "cycles":
                 self._turn_to("cycles")
             self._cutter.push_trial(onset_us, condition, "cycles")
+            if self.eye:
+                self.eye.shown(onset_us, condition, is_cycle=True)
             self._cycled_s += condition.duration_s
         self._looked_s += 1
         if self.kind == "seconds":

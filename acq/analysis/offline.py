@@ -62,7 +62,8 @@ def alarms_in(path: Path) -> list[str]:
 
 
 def require_a_fit(path: Path, result: Result) -> None:
-    if all(fit.cd is None for fit in result.fits):
+    """A recording with no cell has the eye's behaviour for its result."""
+    if (result.fits or not result.behaviour) and all(fit.cd is None for fit in result.fits):
         raise InputError(f"{path}: {_why_nothing(result)}")
 
 
@@ -107,6 +108,8 @@ def combine(paths: Sequence[Path], results: Sequence[Result]) -> Result:
         whole.progress += result.progress
         whole.cycles += result.cycles
         whole.faults += result.faults
+        whole.behaviours |= {label: result.behaviour} if result.behaviour else {}
+        whole.behaviour = whole.behaviour or result.behaviour
         whole.readouts |= {label: result.readout} if result.readout else {}
         whole.readout = whole.readout or result.readout
         whole.choices += [f"for {path}, {note}" for note in result.choices]
@@ -122,7 +125,10 @@ def combine(paths: Sequence[Path], results: Sequence[Result]) -> Result:
 
 def _why_nothing(result: Result) -> str:
     if not result.fits:
-        return "there is no cell with simple spikes to fit"
+        said = (
+            "there is no cell with simple spikes to fit, and no time in which the eye was tracked"
+        )
+        return "; ".join([said, *result.warnings])
     trials = result.trials
     if trials.cuts == "cycles" and not trials.presented:
         return "no cycle of a sine was found on the stimulus's or the head's velocity"

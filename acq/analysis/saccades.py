@@ -1,47 +1,63 @@
-"""The live saccade detector, run over a file."""
+"""A saccade detector, run over a file: the rig's live one, or the more sensitive offline one."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from acq.events import Calibration
+from acq.analysis.epoching import Epoching
+from acq.events import End, Start
 from acq.formats.details import origin_s
 from acq.formats.importing.importer import ImportRequest, open_files
 from acq.formats.progress import silent
 from acq.recording.reader import Recording, is_recording
 from acq.recording.signals import Converter
+from decoder.settings import Analysis
 from decoder.signal.saccades import Saccade, SaccadeDetector
-from hardware.events import Event, Samples
-from hardware.layout import Layout
+from hardware.events import Event, Gap, Samples
+
+Columns = dict[str, list[float | None]]
 
 
 def find_saccades(path: Path) -> list[tuple[float, float]]:
-    """Start and end in seconds, on the file's own clock."""
+    """The live detector's: each start and end in seconds, on the file's own clock."""
+    with ExitStack() as stack:
+        start, events = _open(path, stack)
+        origin, rate_hz = origin_s(start), start.layout.rate_hz
+        return [
+            (round(origin + each.start / rate_hz, 6), round(origin + each.end / rate_hz, 6))
+            for each in _detect(start, events)
+        ]
+
+
+def measure_saccades(path: Path) -> Columns:
+    """The offline detector's, as the table that a fit gives."""
+    with ExitStack() as stack:
+        start, events = _open(path, stack)
+        epoching = Epoching(start, Analysis(), start.calibration, follows_eye=True)
+        for event in chain((e for e in events if isinstance(e, Samples | Gap)), [End("")]):
+            list(epoching.feed(event))
+    behaviour = epoching.eye and epoching.eye.behaviour([])
+    return behaviour.saccades.table if behaviour else {"start_s": [], "end_s": []}
+
+
+def _open(path: Path, stack: ExitStack) -> tuple[Start, Iterable[Event]]:
     if is_recording(path):
         recording = Recording(path)
-        start = recording.start
-        return _detect(start.layout, start.calibration, recording.events(), origin_s(start))
-    with ExitStack() as stack, TemporaryDirectory(prefix="flocculus-") as scratch:
-        imported = open_files(ImportRequest(signals=path), Path(scratch), silent, stack)
-        start = imported.start
-        return _detect(start.layout, start.calibration, imported.events(), origin_s(start))
+        return recording.start, recording.events()
+    scratch = Path(stack.enter_context(TemporaryDirectory(prefix="flocculus-")))
+    imported = open_files(ImportRequest(signals=path), scratch, silent, stack)
+    return imported.start, imported.events()
 
 
-def _detect(
-    layout: Layout, calibration: Calibration, events: Iterable[Event], origin_s: float
-) -> list[tuple[float, float]]:
-    converter, detector = Converter(layout, calibration), SaccadeDetector(layout.rate_hz)
-    found: list[Saccade] = []
-    stop = 0
+def _detect(start: Start, events: Iterable[Event]) -> Iterator[Saccade]:
+    converter = Converter(start.layout, start.calibration)
+    detector, stop = SaccadeDetector(start.layout.rate_hz), 0
     for block in events:
         if isinstance(block, Samples):
             if block.first != stop:
-                found += detector.unfinished()
-            found += detector.push(block.first, converter.signals(block.counts)[:, :2])[1]
+                yield from detector.unfinished()
+            yield from detector.push(block.first, converter.signals(block.counts)[:, :2])[1]
             stop = block.stop
-
-    def seconds(sample: int) -> float:
-        return round(origin_s + sample / layout.rate_hz, 6)
-
-    return [(seconds(each.start), seconds(each.end)) for each in found + detector.unfinished()]
+    yield from detector.unfinished()

@@ -7,8 +7,7 @@ from rich.console import Console, ConsoleOptions, RenderableType, RenderResult
 from rich.table import Table
 from rich.text import Text
 
-from acq.analysis.leading_fit import has_numbers, leading_fit
-from decoder.results import Coefficient, Estimate, Fit
+from decoder.results import Coefficient, Estimate, Fit, has_numbers, leading_fit
 from decoder.terms import QUANTITIES
 
 Truth = Mapping[str, Mapping[str, float]]

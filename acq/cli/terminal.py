@@ -7,10 +7,19 @@ from itertools import islice
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from acq.analysis.leading_fit import leading_fit
 from acq.bus.messages import Health
+from acq.cli.eye_lines import eye_lines
 from acq.cli.fit_tables import Truth, every_fit, label, number, one_fit_each, with_half_width
-from decoder.results import CellCycle, Fit, Result, Tally, described, tally_line
+from decoder.results import (
+    CellCycle,
+    Fit,
+    Result,
+    Tally,
+    described,
+    eye_notes,
+    leading_fit,
+    tally_line,
+)
 from decoder.terms import QUANTITIES
 
 _STYLES = {"collecting": "", "converged": "green", "does_not_fit": "red", "unreliable": "red"}
@@ -31,6 +40,9 @@ def live_view(result: Result | None, health: Health | None, truth: Truth) -> Ren
 
 def result_view(result: Result, truth: Truth, all_fits: bool) -> RenderableType:
     """A row and the verdict for each cell. With `all_fits`, a row for every fit."""
+    if result.behaviour and not result.fits:
+        said = [Text(_sentence(each.text), style="dim") for each in eye_notes(result)]
+        return Group(*eye_lines(result), *said, *map(_warning, result.warnings))
     everyone = _by_cell(result.fits)
     cells = everyone if all_fits else dict(islice(everyone.items(), _RESULT_CELLS))
     shown = result.fits if all_fits else [leading_fit(fits) for fits in cells.values()]
@@ -42,6 +54,7 @@ def result_view(result: Result, truth: Truth, all_fits: bool) -> RenderableType:
         table,
         *(Text(note, style="dim") for note in notes),
         *_cycles(result, cells),
+        *(eye_lines(result) if all_fits else ()),
         *_verdicts(result, cells),
         *_warnings_of_fits(result, cells, all_fits),
         *_other_cells(result, {name: everyone[name] for name in everyone if name not in cells}),

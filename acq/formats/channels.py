@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from acq.formats.clock import Clock, Vector
-from acq.formats.details import Details
+from acq.formats.details import Details, Mark
 from acq.formats.quality import Quality
 from acq.formats.tables.table import Table
 from hardware.layout import Lowpass, Unit
@@ -19,7 +19,21 @@ Spans = list[tuple[float, float]]
 
 @dataclass(eq=False)
 class Analog:
-    """A sampled signal. Its value in `unit` is `gain * raw + offset`."""
+    """A sampled signal. Its value in `unit` is `gain * raw + offset`.
+
+    Attributes
+    ----------
+    name, unit : str
+        As the file gives them. The unit may be empty.
+    raw : array
+        The samples, with NaN for those that were lost. Anything that can be sliced will do.
+    timing : callable
+        Returns its `Clock`.
+    gain, offset : float
+        By default 1 and 0.
+    role : str
+        Which of our signals it is, such as `eye_h`, if the format says so.
+    """
 
     name: str
     unit: str
@@ -41,7 +55,21 @@ class Analog:
 
 @dataclass(eq=False)
 class Times:
-    """Spikes or events, in seconds unless `unit` says otherwise."""
+    """Spikes or events, in seconds unless `unit` says otherwise.
+
+    Attributes
+    ----------
+    name : str
+        As the file gives it.
+    values : array
+        The times.
+    kind : {"spikes", "events", "numbers"}
+        Spikes become cells. Events become trials with `--map trials=NAME`.
+    unit : str
+        Of the times, such as `ms`.
+    labels : array or None
+        Each event's code, which names its condition.
+    """
 
     name: str
     values: Vector
@@ -72,7 +100,19 @@ class SpikeList:
 
 @dataclass(eq=False)
 class Source:
-    """One input. A format fills in the parts that it has."""
+    """One input. A format fills in the parts that it has.
+
+    Attributes
+    ----------
+    path : Path
+        The file.
+    analogs : list of Analog
+        Its sampled signals.
+    times : list of Times
+        Its spikes and events.
+    notes : list of str
+        What the import should tell the user.
+    """
 
     path: Path
     analogs: list[Analog] = field(default_factory=list)
@@ -83,6 +123,7 @@ class Source:
     durations_vary: bool = False  # if so, a condition takes its shortest
     invalid: list[tuple[float, float, str]] = field(default_factory=list)  # spans, with reasons
     discarded: Spans = field(default_factory=list)  # by whoever went through the data
+    marks: list[Mark] = field(default_factory=list)  # that count from the first sample already
     streams: list[Clock] = field(default_factory=list)  # what a sorter may have been given
     started: str | None = None
     analog_filter: Lowpass | None = None  # where the format tells

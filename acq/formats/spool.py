@@ -1,10 +1,12 @@
 """Arrays kept in a scratch file, so that memory does not grow with a recording's length."""
 
+import io
 import tempfile
 import weakref
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,12 +16,13 @@ _BATCH = 1 << 17
 
 
 class Spool:
-    """A vector that is appended to, and then sliced. `folder` has room for the scratch file."""
+    """A vector that is appended to, and then sliced. With no `folder`, it stays in memory."""
 
     def __init__(self, folder: Path | None = None, dtype: DTypeLike = float) -> None:
         self.dtype = np.dtype(dtype)
-        where = None if folder is None else str(folder)
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=where)  # noqa: SIM115
+        self._file: IO[bytes] = io.BytesIO()
+        if folder is not None:
+            self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=str(folder))  # noqa: SIM115
         self._count = 0
         weakref.finalize(self, self._file.close)
 

@@ -17,7 +17,7 @@ from acq.files.creation import check_writable, scratch_folder
 from acq.files.replacing import check_movable, replace_files
 from acq.formats.mapping import Mapping as Columns
 from acq.formats.progress import Progress, part_of, silent
-from acq.report import page
+from acq.report import behaviour, page
 from acq.report.figures import drawing, fonts
 from acq.report.figures.population_figures import across_cells
 from acq.report.files import FileOutcome, Job
@@ -117,10 +117,16 @@ def _write(
     figures = drawing.save_all(
         across_cells(cells, groups), out, "figures/", "across cells", progress
     )
+    names = labels([each.path for each in outcomes])
+    eyes = {name: o.behaviour for name, o in zip(names, outcomes, strict=True) if o.behaviour}
+    of_eye = behaviour.eye_tables(eyes, out / "tables")
+    compared = drawing.save_all(behaviour.comparison_drawings(eyes), out, "figures/", "", silent)
     software = f"flocculus {version('flocculus')}"
     done = ((str(each.path), procedure) for each in outcomes for procedure in each.procedures)
     methods = paragraphs(done, software)
-    text = page.render(outcomes, warnings, tables, figures, methods, software, out)
+    text = page.render(
+        outcomes, warnings, tables, figures, methods, software, out, of_eye, compared
+    )
     (out / PAGE).write_text(text, encoding="utf-8", errors="replace")
     files = [path.relative_to(out).as_posix() for path in out.rglob("*") if path.is_file()]
     manifest = {
@@ -138,6 +144,7 @@ def _write(
             for each in outcomes
         ],
         "methods": [each._asdict() for each in methods],
+        "methods_of_the_eye": behaviour.METHODS if eyes else None,
         "warnings": warnings,
         "files": sorted([*files, MANIFEST]),
     }

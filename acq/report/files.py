@@ -11,6 +11,7 @@ from acq.config.request import AnalysisRequest
 from acq.errors import BAD_INPUT, describe
 from acq.formats.mapping import Mapping
 from acq.formats.progress import Progress, part_of, silent
+from acq.report.behaviour import eye_drawings
 from acq.report.figures import drawing, population_figures, trace_figures
 from acq.report.figures.cell_selection import cell_drawings, fit_drawings
 from acq.report.figures.drawing import Drawing
@@ -19,7 +20,8 @@ from acq.report.methods.procedure import Procedure
 from acq.report.reading import read
 from acq.report.responses import FittedCell
 from acq.report.tables.table import ReportTable
-from decoder.results import ReadoutScore, Tally, described
+from decoder.behaviour_results import EyeBehaviour
+from decoder.results import ReadoutScore, Tally, described, eye_notes
 from decoder.settings import Analysis
 
 _FITTING_SHARE = 0.3  # of a file's work, if it is drawn too
@@ -53,6 +55,8 @@ class FileOutcome:
     readout: ReadoutScore | None = None
     rewards: RewardTotals = field(default_factory=RewardTotals)
     figures: list[tuple[str, str]] = field(default_factory=list)
+    behaviour: EyeBehaviour | None = None
+    eye_figures: list[tuple[str, str]] = field(default_factory=list)
 
 
 def work(job: Job, progress: Progress) -> FileOutcome:
@@ -68,7 +72,13 @@ def work(job: Job, progress: Progress) -> FileOutcome:
     outcome = FileOutcome(
         job.path, None, result.trials, fitted.analyses, result.warnings, result.choices
     )
-    outcome.procedures, outcome.joined = fitted.procedures, job.joined
+    outcome.procedures, outcome.joined = fitted.procedures * bool(result.fits), job.joined
+    outcome.behaviour = result.behaviour
+    if result.behaviour and job.drawn:
+        drawings = eye_drawings(result.behaviour)
+        outcome.eye_figures = drawing.save_all(drawings, job.out, f"figures/{folder}/", "", silent)
+    if not result.fits:  # the choices of the fit would only puzzle, and the eye's notes would not
+        outcome.choices = [each.text for each in eye_notes(result)]
     drawn = min(job.drawn, len(fitted.cells))
     for number, models in enumerate(fitted.cells, 1):
         cell = findings(models)

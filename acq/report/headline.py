@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-from acq.analysis.leading_fit import has_numbers, leading_fit
 from acq.report.findings import Findings
 from acq.report.formatting import with_interval
-from decoder.results import Estimate, Fit, described
+from decoder.results import Estimate, Fit, described, has_numbers, leading_fit
 from decoder.terms import QUANTITIES
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from acq.formats.clock import pieces
 from acq.formats.exporting.contents import Contents
 from acq.formats.progress import Progress
+from acq.formats.units import EYE, IMPORTED
 
 MOST_CELLS, MOST_CONDITIONS = 6, 6
 _STRETCH_S, _BEFORE_S, _LONGEST_AFTER_S = 5.0, 0.1, 2.0
@@ -37,16 +38,19 @@ class Overview:
         self._units = [i for i, unit in enumerate(units) if unit.kind == "simple"][:MOST_CELLS]
         self.cells = [units[index].cell for index in self._units]
         self.axes: list[str] = [name for name in ("eye_h", "eye_v") if name in contents.names]
+        #: The channels of the stimulus and the head that the recording has.
+        self.references = [name for name in IMPORTED if name in contents.names and name not in EYE]
         first_s, last_s = contents.seconds([0, contents.layout.time_us(contents.count)])
         onsets = self.trials["time"]
         begin_s = onsets[len(onsets) // 2] - 0.5 if len(onsets) else first_s
         begin_s = max(first_s, min(begin_s, last_s - _STRETCH_S))
         self.stretch_s = begin_s, min(begin_s + _STRETCH_S, last_s)
-        self.stretch: list[np.ndarray] = []  # pieces, of time and then each axis
+        self.stretch: list[np.ndarray] = []  # pieces, of time, each axis and each reference
         self.stretch_spikes: list[list[float]] = [[] for _ in self.cells]
         self.edges_s = np.linspace(first_s, last_s, min(_BINS, 2 + int(last_s - first_s)))
         self._spike_counts = np.zeros((len(self.cells), len(self.edges_s) - 1))
         self.sampled_s = np.zeros(len(self.edges_s) - 1)
+        self._position_sums = np.zeros((len(self.axes), len(self.sampled_s)))
         after_s = min(_LONGEST_AFTER_S, self.trials["duration"].max(initial=0) + 0.1)
         self.steps_s = np.arange(-_BEFORE_S, after_s, _AVERAGE_BIN_S)
         common = Counter(self.trials["condition"]).most_common(MOST_CONDITIONS)
@@ -61,6 +65,10 @@ class Overview:
         """Each cell's firing while there was a signal, between each two of `edges_s`."""
         enough = self.sampled_s > 0.1 * np.diff(self.edges_s)
         return self._spike_counts / np.where(enough, self.sampled_s, np.nan)
+
+    def positions(self) -> np.ndarray:
+        """The eye's mean position on each axis, between each two of `edges_s`."""
+        return self._position_sums / np.where(self.sampled_s, self.sampled_s, np.nan)
 
     def velocity(self, name: str) -> np.ndarray:
         """A condition's mean between each two of `steps_s`, with a column for each axis."""
@@ -84,8 +92,11 @@ class Overview:
             time = contents.sample_times(first, first + len(values))
             rows = np.column_stack([time, values[:, columns]])
             self.sampled_s += np.histogram(time, self.edges_s)[0] * step_s
-            if len(shown := rows[(time >= self.stretch_s[0]) & (time <= self.stretch_s[1])]):
-                self.stretch.append(shown)
+            for sums, eye in zip(self._position_sums, rows.T[1:], strict=True):
+                sums += np.histogram(time, self.edges_s, weights=eye)[0] * step_s
+            if (shown := (time >= self.stretch_s[0]) & (time <= self.stretch_s[1])).any():
+                others = values[:, [contents.names.index(name) for name in self.references]]
+                self.stretch.append(np.column_stack([rows, others])[shown])
             if len(before) and time[0] - before[-1, 0] < 1.5 * step_s:
                 rows = np.concatenate([before, rows])
                 self._runs_s[-1] = time[-1] + step_s

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import jinja2
 import tomli_w
 
+from acq.report import behaviour
 from acq.report.files import FileOutcome
 from acq.report.findings import DataSet, Findings
 from acq.report.formatting import shown_columns, words
@@ -40,6 +41,8 @@ def render(
     methods: Sequence[Paragraph],
     software: str,
     out: Path,
+    eye_tables: Sequence[behaviour.EyeTable] = (),
+    eye_figures: Sequence[tuple[str, str]] = (),
 ) -> str:
     cells = [cell for outcome in outcomes for cell in outcome.cells]
     shown = [
@@ -57,6 +60,9 @@ def render(
         tables=[table for table in tables if table.name not in _ONLY_SAVED],
         has_responses=any(table.name == "responses" for table in tables),
         figures=[*figures, *(each for outcome in outcomes for each in outcome.figures)],
+        eye_tables=eye_tables,
+        eye_figures=eye_figures,
+        eye_methods=behaviour.METHODS,
         methods=methods,
         settings=_settings(outcomes),
         svg_base64=lambda stem: b64encode((out / f"{stem}.svg").read_bytes()).decode(),
@@ -82,7 +88,9 @@ def _files(outcomes: Sequence[FileOutcome]) -> list[Row]:
         {
             "file": " + ".join(map(str, [each.path, *each.joined])),
             "cells": len(each.cells),
-            "data": tally_line(each.trials),
+            "data": tally_line(each.trials)
+            if each.cells or not each.behaviour
+            else "The eye alone",
             "rewards": str(each.rewards) if each.rewards.count or each.rewards.withheld else None,
             "readout_r2": each.readout.r2 if each.readout else None,
             "readout_trials": each.readout.trials if each.readout else None,

@@ -128,6 +128,14 @@ class EpochCutter:
             sweep = Sweep(window, grid.start, signals, counts, flaws)
             yield replace(epoch, sweep=sweep, baseline=self._baseline(onset))
 
+    def sound_samples(self, first: int, stop: int) -> np.ndarray:
+        """The signals as they came, with NaN for the eye's position in a gap or where it clips."""
+        samples = self.signals.read(first, stop)
+        samples[self._flags.read(first, stop)[:, 1], :2] = np.nan
+        for start, end in self._gaps:
+            samples[max(0, start - first) : max(0, end - first), :2] = np.nan
+        return samples
+
     def due(self) -> float:
         """No trial that it knows of can be ready before the signals have got to this sample."""
         if not self._pending:

@@ -10,8 +10,9 @@ import msgspec
 
 import flocculus
 import flocculus.drivers
+import flocculus.readers
 import flocculus.tasks
-from decoder import notices, results
+from decoder import behaviour_results, notices, results
 from docs.generate.markup import table
 
 _PARTS = (
@@ -22,6 +23,11 @@ _PARTS = (
     notices.Notice,
     results.CycleAverage,
     results.CellCycle,
+    behaviour_results.EyeBehaviour,
+    behaviour_results.SineResponse,
+    behaviour_results.VelocityResponse,
+    behaviour_results.CoursePoint,
+    behaviour_results.Saccades,
     results.ReadoutScore,
     results.Outcome,
 )
@@ -52,6 +58,10 @@ def blocks() -> Iterator[str]:
     yield "For [a driver or a stimulus generator of your own](../how-to/drivers.md)."
     for name in sorted(flocculus.drivers.__all__, key=str.swapcase):
         yield from _entry(name, getattr(flocculus.drivers, name))
+    yield "## `flocculus.readers`"
+    yield "For [a file format of your own](../how-to/importing.md#a-format-of-your-own)."
+    for name in sorted(flocculus.readers.__all__, key=str.swapcase):
+        yield from _entry(name, getattr(flocculus.readers, name))
 
 
 def _entry(name: str, thing: Any) -> Iterator[str]:
@@ -64,9 +74,9 @@ def _entry(name: str, thing: Any) -> Iterator[str]:
     if is_function or (has_fields and "Attributes\n" not in thing.__doc__):
         yield f"    {name}{_signature(thing)}"
     yield from _docstring(thing.__doc__)
-    if inspect.isabstract(thing) or thing is flocculus.tasks.TaskRig:
+    if inspect.isabstract(thing) or thing in (flocculus.tasks.TaskRig, flocculus.Result):
         methods = inspect.getmembers(thing, inspect.isfunction)
-        if thing is flocculus.tasks.TaskRig:  # which only the rig makes
+        if not inspect.isabstract(thing):  # users do not make these
             methods = [(own, each) for own, each in methods if not own.startswith("_")]
         rows = [[f"`{own}{_signature(each)}`", inspect.getdoc(each)] for own, each in methods]
         yield table(["Method", "Does"], rows)

@@ -10,7 +10,7 @@ from acq.cli import file_options, options
 from acq.cli.output import print_json
 from acq.errors import InputError
 from acq.files.creation import check_free, check_picture, scratch_folder
-from acq.files.toml import validate
+from acq.formats.lowpass import parse_lowpass
 from hardware.layout import Lowpass
 
 if TYPE_CHECKING:
@@ -92,7 +92,10 @@ def command(
         check_rate(rate, "--rate", key="")
     if eye_delay is not None and not 0 <= eye_delay <= _LONGEST_DELAY_MS:
         raise InputError(f"--eye-delay: {eye_delay:g} ms is not within 0 to {_LONGEST_DELAY_MS}")
-    mapping, lowpass = Mapping.parse(map_, unit, missing, min_confidence), _lowpass(analog_filter)
+    mapping, lowpass = (
+        Mapping.parse(map_, unit, missing, min_confidence),
+        parse_lowpass(analog_filter, "--analog-filter"),
+    )
     if eye not in (None, "left", "right"):
         raise InputError(f"--eye takes left or right, not {eye!r}")
     timing = ClockRequest.parse(offset, sync)
@@ -181,13 +184,3 @@ def _advice(words: list[str], error: "UnclearError") -> str:
     scaled = any(key.startswith(("eye", "head", "stim")) for key in error.guesses["unit"])
     scales = ", and put your calibration in place of each scale" if scaled else ""
     return f"\nCheck these guesses{scales}, then try:\n  {typed(words)}"
-
-
-def _lowpass(text: str | None) -> Lowpass | None:
-    if text is None:
-        return None
-    parts = [part.strip() for part in text.lower().split(",")]
-    if len(parts) != (1 if parts[0] == "none" else 3):
-        raise InputError(f"--analog-filter takes none, or as in bessel,6,100; not {text!r}")
-    table = dict(zip(("kind", "poles", "cutoff_hz"), parts, strict=False))
-    return validate(Lowpass, table, "--analog-filter")

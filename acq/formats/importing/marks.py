@@ -19,6 +19,7 @@ def of_signals(source: Source, span: SignalSpan, notes: list[str]) -> Iterator[d
     if source.details:
         yield from source.details.marks
         return
+    yield from source.marks
     for begin, end, reason in source.invalid:
         first, stop = (round((time - span.first_s) * span.rate_hz) for time in (begin, end))
         if stop >= 0:

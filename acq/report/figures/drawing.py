@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 
 from acq.formats.progress import Progress
 from acq.report.figures import fonts, layout
+from acq.report.figures.users_axes import UsersAxes
 from decoder.terms import QUANTITIES, TERMS
 
 WIDTH = 7.2  # inches: two columns
@@ -60,6 +62,9 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+_target = ContextVar[UsersAxes | None]("target", default=None)
+
+
 class Drawing(NamedTuple):
     name: str  # for its file
     caption: str
@@ -78,17 +83,32 @@ def style() -> Iterator[None]:
 def panels(
     rows: int, columns: int, height: float, width: float = WIDTH, **options: Any
 ) -> tuple[Figure, Any]:
+    if (target := _target.get()) is not None:
+        grid = target.panels(rows, columns, (width, height), options)
+        return grid[0, 0].figure, grid
     figure = Figure((width, height))
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def draw_on(drawing: Drawing, axes: Any) -> Any:
+    """Draw on a user's axes, in their own style. Returns those used, or None if it is empty."""
+    token = _target.set(target := UsersAxes(axes))
+    try:
+        return target.used() if drawing.draw() else None
+    finally:
+        _target.reset(token)
 
 
 def legend(figure: Figure, columns: int = 6) -> None:
     """One legend under the figure, with each label once."""
     found: dict[str, Any] = {}
-    for axes in figure.axes:
+    target = _target.get()
+    for axes in target.grid.flat if target else figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         found |= dict(zip(labels, handles, strict=True))
-    if found:
+    if found and target:
+        target.grid.flat[0].legend(found.values(), found, frameon=False, fontsize="small")
+    elif found:
         columns += len(found) == columns + 1  # rather than a row of one
         figure.legend(found.values(), found, loc="lower center", ncols=columns)
 

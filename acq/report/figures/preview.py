@@ -10,10 +10,29 @@ from matplotlib.figure import Figure
 from acq.files.creation import new_file
 from acq.formats.progress import Progress
 from acq.report.figures import drawing, fonts
-from acq.report.figures.drawing import BLUE, COLOURS, GREY, PALE, RED, plain
+from acq.report.figures.drawing import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    ORANGE,
+    PALE,
+    PURPLE,
+    RED,
+    SKY,
+    plain,
+)
 from acq.report.overview import Overview
 
 _AXES = {"eye_h": ("Horizontal", "right", BLUE), "eye_v": ("Vertical", "up", RED)}
+_REFERENCES = {
+    "stim_h": ("Target, horizontal", SKY, "--"),
+    "stim_v": ("Target, vertical", ORANGE, "--"),
+    "stim_h_vel": ("Stimulus, horizontal", SKY, "--"),
+    "stim_v_vel": ("Stimulus, vertical", ORANGE, "--"),
+    "head_h_vel": ("Head, horizontal", GREEN, "-"),
+    "head_v_vel": ("Head, vertical", PURPLE, "-"),
+}
 
 
 def save(recording: Path, out: Path, title: str, progress: Progress) -> list[str]:
@@ -25,67 +44,74 @@ def save(recording: Path, out: Path, title: str, progress: Progress) -> list[str
 
 
 def draw(overview: Overview, title: str) -> Figure:
-    figure = Figure((drawing.WIDTH, 7.5), layout="constrained")
+    """A panel that would be empty is left out."""
+    velocities = any(name.endswith("_vel") for name in overview.references)
+    stretch = [2.0, *[1.3] * velocities, *[1.0] * bool(overview.cells)]
+    heights = [0.6 * sum(stretch) + 0.7, 1.6, *[3.3] * bool(overview.averages)]
+    figure = Figure((drawing.WIDTH, sum(heights) + 0.3), layout="constrained")
     figure.suptitle(plain(title, 90))
-    top, middle, bottom = np.array(figure.subfigures(3, 1, height_ratios=(1.3, 0.8, 1.7)))
-    _stretch(overview, *top.subplots(2, 1, sharex=True, height_ratios=(2, 1)))
-    _rates(overview, middle.subplots())
-    if overview.averages:
-        _averages(overview, bottom)
-    else:
-        bottom.text(0.5, 0.5, "No trials", ha="center", color=GREY)
+    top, middle, *bottom = np.array(figure.subfigures(len(heights), 1, height_ratios=heights))
+    panels = top.subplots(len(stretch), 1, sharex=True, height_ratios=stretch, squeeze=False)
+    _stretch(overview, list(panels.ravel()))
+    _whole(overview, middle.subplots())
+    if bottom:
+        _averages(overview, bottom[0])
     return figure
 
 
-def _stretch(overview: Overview, eye: Any, raster: Any) -> None:
+def _stretch(overview: Overview, panels: list[Any]) -> None:
+    eye = panels[0]
     for number, rows in enumerate(overview.stretch):
-        for name, values in zip(overview.axes, rows.T[1:], strict=True):
-            word, way, colour = _AXES[name]
-            label = "" if number else f"{word} ({way} is +)"
-            eye.plot(rows[:, 0], values, color=colour, label=label)
+        for name, values in zip(overview.axes + overview.references, rows.T[1:], strict=True):
+            if name in _AXES:
+                word, way, colour = _AXES[name]
+                axes, label, line = eye, f"{word} ({way} is +)", "-"
+            else:
+                label, colour, line = _REFERENCES[name]
+                axes = panels[name.endswith("_vel")]
+            axes.plot(rows[:, 0], values, line, color=colour, label="" if number else label)
     trials, (first, last) = overview.trials, overview.stretch_s
     for row in np.flatnonzero((trials["time"] >= first) & (trials["time"] < last))[:40]:
         onset, name = trials["time"][row], plain(trials["condition"][row], 16)
-        for axes in eye, raster:
+        for axes in panels:
             axes.axvspan(onset, onset + trials["duration"][row], color=PALE, alpha=0.6, lw=0)
             axes.axvline(onset, color=GREY, lw=0.5)
-        eye.text(
-            onset,
-            1,
-            f" {name}",
-            transform=eye.get_xaxis_transform(),
-            va="top",
-            size=6,
-            clip_on=True,
-        )
-    eye.set(xlim=(first, last), ylabel="Eye position (°)")
-    if overview.stretch:
-        eye.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
-    for row, times in enumerate(overview.stretch_spikes):
-        raster.vlines(times, row - 0.4, row + 0.4, color=COLOURS[row], lw=0.3)
-    raster.set_yticks(range(len(overview.cells)), [plain(cell, 14) for cell in overview.cells])
-    raster.set(xlabel="Time (s)", ylim=(max(1, len(overview.cells)) - 0.5, -0.5))
-    raster.ticklabel_format(axis="x", useOffset=False)
+        place = {"transform": eye.get_xaxis_transform(), "va": "top", "clip_on": True}
+        eye.text(onset, 1, f" {name}", size=6, **place)
+    for axes, label in zip(panels, ("Position (°)", "Velocity (°/s)"), strict=False):
+        if axes.get_legend_handles_labels()[0]:
+            axes.set_ylabel(label)
+            axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
+    if cells := overview.cells:
+        for row, times in enumerate(overview.stretch_spikes):
+            panels[-1].vlines(times, row - 0.4, row + 0.4, color=COLOURS[row], lw=0.3)
+        panels[-1].set_yticks(range(len(cells)), [plain(cell, 14) for cell in cells])
+        panels[-1].set_ylim(len(cells) - 0.5, -0.5)
+    panels[-1].set(xlabel="Time (s)", xlim=(first, last))
+    panels[-1].ticklabel_format(axis="x", useOffset=False)
 
 
-def _rates(overview: Overview, axes: Any) -> None:
-    edges, contents, rates = overview.edges_s, overview.contents, overview.rates()
-    for row, cell in enumerate(overview.cells):
-        axes.stairs(rates[row], edges, baseline=None, color=COLOURS[row], label=plain(cell))
+def _whole(overview: Overview, axes: Any) -> None:
+    """Each cell's rate through the recording; or with no cell, the eye's position."""
+    edges = overview.edges_s
+    if overview.cells:
+        for row, (cell, rate) in enumerate(zip(overview.cells, overview.rates(), strict=True)):
+            axes.stairs(rate, edges, baseline=None, color=COLOURS[row], label=plain(cell))
+        axes.set(ylabel="Spikes/s", ylim=(0, 1.1 * np.nan_to_num(overview.rates()).max(initial=1)))
+        cells = sum(unit.kind == "simple" for unit in overview.contents.layout.units)
+        axes.set_title(f"{len(overview.cells)} of {cells} cell(s)", loc="left")
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6)
+    else:
+        for name, position in zip(overview.axes, overview.positions(), strict=True):
+            axes.stairs(position, edges, baseline=None, color=_AXES[name][2])
+        axes.set_ylabel("Mean position (°)")
     onsets = overview.trials["time"][:: 1 + len(overview.trials["time"]) // 2000]
     axes.vlines(onsets, 0, 0.06, transform=axes.get_xaxis_transform(), color=GREY, lw=0.4)
     shade = np.clip(1 - overview.sampled_s / np.diff(edges), 0, 1)
     axes.stairs(shade, edges, fill=True, color=PALE, zorder=0, transform=axes.get_xaxis_transform())
-    axes.set(xlim=edges[[0, -1]], ylim=(0, 1.1 * np.nan_to_num(rates).max(initial=1)))
-    axes.set(
-        xlabel="Time (s); ticks are trials, and grey is the share that has no signal",
-        ylabel="Spikes/s",
-    )
+    axes.set_xlim(edges[[0, -1]])
+    axes.set_xlabel("Time (s); ticks are trials, and grey is the share that has no signal")
     axes.ticklabel_format(axis="x", useOffset=False)
-    cells = sum(unit.kind == "simple" for unit in contents.layout.units)
-    axes.set_title(f"{len(overview.cells)} of {cells} cell(s)", loc="left")
-    if overview.cells:
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6)
 
 
 def _averages(overview: Overview, figure: Any) -> None:

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from acq.analysis.leading_fit import leading_fit
 from acq.report.figures import drawing
 from acq.report.figures.drawing import GREY, RED
 from acq.report.responses import FittedCell, Response
 from acq.report.tables.table import Row
 from decoder.fitting.averages.traces import on_grid
-from decoder.results import Fit
+from decoder.results import Fit, leading_fit
 from decoder.signal import filters, regressors
 
 _MOST_COLUMNS = 6

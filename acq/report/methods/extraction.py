@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from acq.analysis.leading_fit import has_numbers
 from acq.analysis.session import Session
 from acq.report.methods.procedure import Axis, Method, Procedure, Tracking
 from decoder.cells.recording_site import RecordingSite
 from decoder.fitting.averages.traces import Traces
 from decoder.fitting.estimator import CellFits
+from decoder.results import has_numbers
 from decoder.settings import Analysis
 
 _EYE = "eye_pos", "eye_vel", "eye_acc"

@@ -1,0 +1,197 @@
+"""The eye's part of a report: its tables, its figures, and how several recordings differ."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from acq.report.figures import eye_figures
+from acq.report.figures.drawing import Drawing
+from acq.report.tables.table import ReportTable, Row, Spread
+from decoder.behaviour_results import EyeBehaviour
+from decoder.estimates import Estimate, estimate
+from decoder.result_table import HEADINGS, condition_rows, flat, recording_row
+
+#: Each recording's behaviour, by the recording's name.
+Eyes = Mapping[str, EyeBehaviour]
+
+_COMPARED = {
+    "gain": "Gain",
+    "phase_deg": "Phase lead (°)",
+    "latency_ms": "Latency (ms)",
+    "slow_phase_deg_s": "Slow-phase velocity (°/s)",
+    "amplitude_deg_s": "Amplitude (°/s)",
+    "acceleration_deg_s2": "Initial acceleration (°/s²)",
+    "saccades_per_s": "Saccades/s",
+}
+_MOST_PANELS = 3
+_SAME_FREQUENCY = 0.03
+
+METHODS = (
+    "Saccades were found offline, as steps of eye position that stood out from the running median "
+    "of velocity by at least 4.5 SD of the local noise, or that the live detector found. They were "
+    "masked from 15 ms before to 30 ms after, as were blinks and artefacts. In sines, the "
+    "remaining eye velocity was regressed, cycle by cycle, on the sine that was fitted to the "
+    "velocity of the stimulus or to the opposite of the head's. In ramps and steady motion, "
+    "slow-phase velocity is the mean over the last 40% of a trial, or from 1 s on. Latency and "
+    "initial acceleration are the corner and the slope of a line that was fitted to the first half "
+    "of the rise in the average velocity. The 95% intervals are from a jackknife over up to 20 "
+    "blocks of consecutive cycles, trials, seconds or saccades."
+)
+
+
+class EyeTable(NamedTuple):
+    """In the page, an interval stands beside its value. The CSV file has both its ends."""
+
+    saved: ReportTable
+    shown: list[Row]
+
+
+def eye_tables(eyes: Eyes, out: Path) -> list[EyeTable]:
+    """Saves them all in the folder `out`, and returns those that the page shows."""
+    conditions, whole = [], []
+    for name, behaviour in eyes.items():
+        conditions += [{"recording": name} | row for row in condition_rows(behaviour)]
+        whole.append({"recording": name} | recording_row(behaviour))
+    tables = [
+        ReportTable(
+            "eye-conditions",
+            "Smooth movement",
+            "The gain is against the stimulus, or against the opposite of the head. A positive "
+            "phase is a lead. The count is of cycles, trials, seconds or slow phases.",
+            conditions,
+        ),
+        ReportTable(
+            "eye-recordings",
+            "Saccades and tracking",
+            "On the main sequence, peak speed rises as size to the power of the exponent.",
+            whole,
+        ),
+        ReportTable(
+            "eye-changes",
+            "Change from the first recording",
+            "Each interval allows for the scatter within both recordings, and not for that from "
+            "one day to another.",
+            list(_changes(eyes)),
+        ),
+    ]
+    listings = [
+        ReportTable("eye-saccades", "", "", list(_saccade_rows(eyes))),
+        ReportTable("eye-over-time", "", "", list(_course_rows(eyes))),
+    ]
+    for table in (each for each in tables + listings if each.rows):
+        table.save(out / f"{table.name}.csv")
+    return [EyeTable(t, [_shown(row, len(eyes)) for row in t.rows]) for t in tables if t.rows]
+
+
+def eye_drawings(behaviour: EyeBehaviour) -> Iterator[Drawing]:
+    if behaviour.sines:
+        caption = "The average cycle of velocity, without saccades."
+        yield Drawing("eye-cycles", caption, partial(eye_figures.cycles, behaviour.sines))
+    if begun := [each for each in (*behaviour.ramps, *behaviour.steady) if each.time_s]:
+        caption = "The average response in the commonest conditions. A dot marks the latency."
+        yield Drawing("eye-onsets", caption, partial(eye_figures.onsets, begun))
+    if behaviour.sines or behaviour.ramps or behaviour.steady:
+        caption = "The response over time, with 95% intervals where a part has enough repeats."
+        yield Drawing("eye-gain", caption, partial(eye_figures.over_time, behaviour))
+    if behaviour.saccades.count:
+        caption = "Saccades and quick phases."
+        yield Drawing("eye-saccades", caption, partial(eye_figures.saccades, behaviour.saccades))
+    yield Drawing("eye-course", "The whole recording.", partial(eye_figures.course, behaviour))
+
+
+def comparison_drawings(eyes: Eyes) -> Iterator[Drawing]:
+    if len(eyes) > 1:
+        panels = {
+            _COMPARED[name]: each for name, each in list(_series(eyes).items())[:_MOST_PANELS]
+        }
+        caption = "The recordings in the order in which they were given, with 95% intervals."
+        yield Drawing(
+            "eye-comparison", caption, partial(eye_figures.comparison, list(eyes), panels)
+        )
+
+
+def _series(eyes: Eyes) -> dict[str, dict[str, list[Estimate]]]:
+    """For each quantity and condition that two recordings share, every recording's estimate."""
+    rows: list[dict[str, dict[str, Any]]] = []
+    sines: dict[str, tuple[float, str]] = {}
+    for behaviour in eyes.values():
+        names = {}
+        for sine in behaviour.sines:  # a measured frequency in a name may differ in its last digit
+            rest = sine.condition.replace(f"{sine.frequency_hz:.3g} Hz", "")
+            alike = (
+                name
+                for name, (hertz, own) in sines.items()
+                if own == rest and abs(hertz / sine.frequency_hz - 1) < _SAME_FREQUENCY
+            )
+            names[sine.condition] = name = next(alike, sine.condition)
+            sines.setdefault(name, (sine.frequency_hz, rest))
+        own = {str(names.get(r["condition"], r["condition"])): r for r in condition_rows(behaviour)}
+        rows.append(own | {"": recording_row(behaviour)})
+    series: dict[str, dict[str, list[Estimate]]] = {}
+    for quantity in _COMPARED:
+        for condition in dict.fromkeys(name for each in rows for name in each):
+            found = [_estimate(each.get(condition, {}), quantity) for each in rows]
+            if sum(each.value is not None for each in found) > 1:
+                series.setdefault(quantity, {})[condition] = found
+    return series
+
+
+def _changes(eyes: Eyes) -> Iterator[Row]:
+    for quantity, series in _series(eyes).items():
+        for condition, estimates in series.items():
+            known = [(n, e) for n, e in zip(eyes, estimates, strict=True) if e.value is not None]
+            (first_name, first), *later = known
+            for name, each in later:
+                change = (each.value or 0) - (first.value or 0)
+                change = (change + 180) % 360 - 180 if quantity == "phase_deg" else change
+                yield {
+                    "condition": condition,
+                    "measure": _COMPARED[quantity],
+                    "from": first_name,
+                    "to": name,
+                    "before": first.value,
+                    "after": each.value,
+                    **flat("change", estimate(change, math.hypot(_half(first), _half(each)))),
+                }
+
+
+def _saccade_rows(eyes: Eyes) -> Iterator[Row]:
+    for name, behaviour in eyes.items():
+        table = behaviour.saccades.table
+        for values in zip(*table.values(), strict=True):
+            yield {"recording": name, **dict(zip(table, values, strict=True))}
+
+
+def _course_rows(eyes: Eyes) -> Iterator[Row]:
+    for name, behaviour in eyes.items():
+        for response in behaviour.responses():
+            for point in response.course:
+                row: dict[str, Any] = {
+                    "recording": name,
+                    "condition": response.condition,
+                    "time_s": point.time_s,
+                }
+                for quantity in "speed_deg_s", "gain", "phase_deg":
+                    row |= flat(quantity, getattr(point, quantity))
+                yield row
+
+
+def _estimate(row: Mapping[str, Any], name: str) -> Estimate:
+    return Estimate(value=row.get(name), low=row.get(f"{name}_low"), high=row.get(f"{name}_high"))
+
+
+def _half(each: Estimate) -> float:
+    return math.nan if each.low is None or each.high is None else (each.high - each.low) / 2
+
+
+def _shown(row: Mapping[str, Any], recordings: int) -> Row:
+    shown = {}
+    for name, value in row.items():
+        if f"{name}_low" in row:
+            half = _half(_estimate(row, name))
+            shown[HEADINGS.get(name, name)] = Spread(value, None if math.isnan(half) else half)
+        elif not name.endswith(("_low", "_high")) and (name != "recording" or recordings > 1):
+            shown[HEADINGS.get(name, name)] = value
+    return shown

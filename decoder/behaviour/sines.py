@@ -1,0 +1,140 @@
+"""Gain and phase in a sine.
+
+In each cycle a sine is fitted to the reference's velocity. The eye's slow-phase velocity along the
+same line is then regressed on that sine r(t), on r a quarter of a cycle earlier, and on a constant:
+
+    eye = a · r(t) + b · r(t + period / 4) + c        gain = √(a² + b²),  lead = atan2(b, a)
+
+The normal equations are summed over the cycles, so a cycle that is mostly masked counts for little.
+"""
+
+import numpy as np
+
+from decoder.behaviour.repeats import LeftOut, Repeats, listed, means, over_time, with_intervals
+from decoder.behaviour.slow_phase import Movement
+from decoder.behaviour_results import CoursePoint, Reference, SineResponse
+from decoder.estimates import Estimate
+from decoder.signal.cycles import SLOWEST_DEG_S, harmonics
+
+_POINTS = 50  # of the average cycle
+_LEAST_USABLE = 0.15  # of a cycle
+# A cycle's sums: the normal equations, three single numbers, and the average cycle.
+_XX, _XY, _AMPLITUDE, _CYCLES, _SACCADES, _AVERAGE = slice(9), slice(9, 12), 12, 13, 14, 15
+
+
+def smoothing_s(frequency_hz: float) -> float:
+    return min(0.02, 0.1 / frequency_hz)
+
+
+def frequency_of(time_s: np.ndarray, velocity: np.ndarray, purity: float) -> float | None:
+    """That of the sine which explains this share of a velocity's variance, if one does."""
+    known = np.isfinite(velocity).all(axis=1)
+    if known.sum() < max(12, len(known) / 3):
+        return None
+    along = velocity[:, velocity[known].var(axis=0).argmax()]
+    along = np.where(known, along - along[known].mean(), 0)
+    length_s = len(along) * (time_s[1] - time_s[0])
+    cycles = np.abs(np.fft.rfft(along, 4 * len(along))).argmax() / 4
+
+    def explained(tried: float) -> float:
+        basis = harmonics(time_s[known] * tried / length_s)
+        return float((basis @ np.linalg.lstsq(basis, along[known])[0]).var())
+
+    for step in 0.1, 0.02, 0.004:
+        cycles = max(cycles + step * np.arange(-3, 4), key=explained)
+    enough = max(purity * along[known].var(), SLOWEST_DEG_S**2 / 2)
+    return float(cycles / length_s) if cycles > 0.9 and explained(cycles) > enough else None
+
+
+class SineSums:
+    """Without a reference channel, `stated_deg_s` is the stimulus's amplitude, if that is known."""
+
+    def __init__(self, name: str, frequency_hz: float, stated_deg_s: float | None) -> None:
+        self.name, self.frequency_hz, self._stated_deg_s = name, frequency_hz, stated_deg_s
+        self._cycles = Repeats()
+        self._reference: Reference | None = None
+        self._line: np.ndarray | None = None
+
+    def add(
+        self, span_s: tuple[float, float], moved: Movement, response: complex, saccades: int
+    ) -> None:
+        """One cycle. `response` is what the measuring of eye velocity has multiplied it by."""
+        usable = np.isfinite(moved.eye).all(axis=1)
+        if usable.sum() < max(3, _LEAST_USABLE * len(usable)):
+            return
+        turns = (moved.time_s - span_s[0]) / (span_s[1] - span_s[0])
+        reference, ideal = moved.ideal()
+        if self._reference and not reference:
+            return
+        self._reference, basis = reference, harmonics(turns)
+        rows = slice(None) if reference else usable
+        cosine, sine, _ = np.linalg.lstsq(basis[rows], (ideal if reference else moved.eye)[rows])[0]
+        if self._line is None:
+            line = np.linalg.eigh(np.outer(cosine, cosine) + np.outer(sine, sine))[1][:, 1]
+            self._line = line * np.sign(line[np.abs(line).argmax()])
+        phasor = (cosine - 1j * sine) @ self._line if reference else self._stated_deg_s or 1
+        if not phasor:
+            return
+        wave = phasor / abs(phasor) * response * np.exp(2j * np.pi * turns[usable])
+        design = np.column_stack([wave.real, -wave.imag, np.ones(len(wave))])
+        eye, bins = moved.eye[usable] @ self._line, (turns * _POINTS).astype(int) % _POINTS
+        shown = ideal @ self._line * (-1 if reference == "head" else 1)
+        binned = (
+            (bins[usable], eye / abs(response)),
+            (bins[usable], None),
+            (bins, shown),
+            (bins, None),
+        )
+        sums = [
+            (design.T @ design).ravel(),
+            design.T @ eye,
+            np.array([abs(phasor), 1, saccades]),
+            *(np.bincount(at, values, _POINTS) for at, values in binned),
+        ]
+        self._cycles.add(*span_s, np.concatenate(sums))
+
+    def response(self, left_out: LeftOut) -> SineResponse | None:
+        spans_s, sums = self._cycles.kept(left_out)
+        if not len(sums):
+            return None
+        total = sums.sum(axis=0)
+        eye, counted, shown, all_counted = total[_AVERAGE:].reshape(4, _POINTS)
+        filled = all_counted > 0  # a slow camera has fewer samples in a cycle than there are points
+        amplitude, gain, phase = self._told(with_intervals(sums[:, :_AVERAGE], _statistic))
+        course = []
+        for time_s, estimates in over_time(spans_s, sums[:, :_AVERAGE], _statistic):
+            speed, own_gain, own_phase = self._told(estimates)
+            course.append(
+                CoursePoint(time_s=time_s, speed_deg_s=speed, gain=own_gain, phase_deg=own_phase)
+            )
+        return SineResponse(
+            condition=self.name,
+            frequency_hz=self.frequency_hz,
+            cycles=len(sums),
+            reference=self._reference,
+            amplitude_deg_s=amplitude,
+            gain=gain,
+            phase_deg=phase,
+            saccades=round(total[_SACCADES]),
+            time_s=((np.flatnonzero(filled) + 0.5) / _POINTS / self.frequency_hz).tolist(),
+            eye_deg_s=listed(means(eye, counted)[filled]),
+            reference_deg_s=listed(means(shown, all_counted)[filled]) if self._reference else [],
+            course=course,
+        )
+
+    def _told(self, estimates: list[Estimate]) -> tuple[Estimate, Estimate, Estimate]:
+        """Of the amplitude, the gain and the phase, those that these data can tell."""
+        amplitude, gain, phase = estimates
+        if amplitude.low is not None and amplitude.low <= 0:  # it may not swing at all
+            amplitude.low, gain.low, phase = 0.0, 0.0, Estimate()
+        if not self._reference:
+            return amplitude, gain if self._stated_deg_s else Estimate(), Estimate()
+        return amplitude, gain, phase
+
+
+def _statistic(sums: np.ndarray) -> np.ndarray:
+    weights = np.linalg.pinv(sums[:, _XX].reshape(-1, 3, 3)) @ sums[:, _XY, None]
+    phasors = weights[:, 0, 0] + 1j * weights[:, 1, 0]
+    phase = np.angle(phasors[0], deg=True) + np.angle(phasors / phasors[0], deg=True)
+    ideal = sums[:, _AMPLITUDE] / sums[:, _CYCLES]
+    return np.column_stack([np.abs(phasors), np.abs(phasors) / ideal, phase])

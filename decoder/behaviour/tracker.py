@@ -1,0 +1,82 @@
+"""What the trace shows of its tracker: the noise, and whether it has been smoothed already."""
+
+import numpy as np
+
+from decoder.behaviour.saccade_list import SLOWEST_FOR_SHAPE_HZ
+from decoder.notices import Notice, note, warning
+from decoder.signal.small_saccades import LOWEST_RATE_HZ
+
+_SEGMENT_S, _FEWEST_SAMPLES = 0.25, 32
+_FEWEST_SEGMENTS = 6
+_LOWEST_CUTOFF_HZ = 12
+#: A filter leaves a shelf of noise and then a cliff. These are ratios of power over an octave.
+_SHELF, _CLIFF = 10.0, 60.0
+_LEAST_NOISE_DEG = 1e-4  # anything less is the rounding of numbers
+_HARMLESS_CUTOFF_HZ = 60
+
+
+def noise_deg(slow: np.ndarray) -> float:
+    """From third differences, which smooth movement hardly enters. NaN if too little is known."""
+    thirds = np.diff(slow, 3, axis=0)
+    thirds = thirds[np.isfinite(thirds).all(axis=1)]
+    return float(np.sqrt(np.square(thirds).mean(axis=0).max() / 20)) if len(thirds) > 10 else np.nan
+
+
+class NoiseSpectrum:
+    """The geometric mean of the spectra of short pieces of smooth movement."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz, self._size = rate_hz, max(round(_SEGMENT_S * rate_hz), _FEWEST_SAMPLES)
+        self._log_power, self._count = np.zeros(self._size // 2 + 1), 0
+        self._trend = np.linalg.qr(np.vander(np.linspace(-1, 1, self._size), 3))[0]
+
+    def add(self, slow: np.ndarray) -> None:
+        known, size = np.isfinite(slow).all(axis=1), self._size
+        runs = np.flatnonzero(np.diff(known, prepend=False, append=False)).reshape(-1, 2)
+        starts = [at for first, stop in runs for at in range(first, stop - size + 1, size)]
+        if starts:
+            pieces = np.array([slow[at : at + size].T for at in starts])
+            pieces -= pieces @ self._trend @ self._trend.T
+            power = np.square(np.abs(np.fft.rfft(pieces * np.hanning(size)))).sum(axis=1) / size
+            self._log_power += np.log(power + 1e-30).sum(axis=0)
+            self._count += len(starts)
+
+    def cutoff_hz(self) -> float | None:
+        """Where the noise falls away, as it does after a low-pass filter or after upsampling."""
+        if self._count < _FEWEST_SEGMENTS:
+            return None
+        power, step_hz = np.exp(self._log_power / self._count), self._rate_hz / self._size
+        for at in range(max(3, round(_LOWEST_CUTOFF_HZ / step_hz)), (len(power) + 1) // 2):
+            shelf = power[round(0.75 * at) : at + 1].min()  # so that a peak of hum is no shelf
+            flat = power[max(2, at // 2)] < _SHELF * shelf
+            if flat and shelf > max(_CLIFF * power[2 * at], _LEAST_NOISE_DEG**2):
+                return float(f"{at * step_hz:.2g}")
+        return None
+
+
+def tracker_notices(
+    rate_hz: float, cutoff_hz: float | None, declared_hz: float | None, has_cells: bool
+) -> list[Notice]:
+    """`declared_hz` is the cutoff of the analog filter that the recording names."""
+    notices = []
+    if rate_hz < 0.99 * LOWEST_RATE_HZ:
+        unknown = "saccades under about 1°"
+        if rate_hz < SLOWEST_FOR_SHAPE_HZ:
+            unknown += ", or any saccade's duration and peak speed"
+        text = (
+            f"a tracker at {rate_hz:.3g} Hz cannot determine {unknown}; it smooths peak speeds, "
+            f"latency and initial acceleration over about {2000 / rate_hz:.0f} ms"
+        )
+        if has_cells:
+            text += ", and for the same reason a cell's M and lag are not to be trusted"
+        notices.append((warning if has_cells else note)("tracker-slow", text))
+    if cutoff_hz and not (declared_hz and cutoff_hz > declared_hz / 2):
+        text = (
+            f"the trace has almost no noise above about {cutoff_hz:g} Hz, so it has been filtered "
+            "or upsampled already; its noise, peak speeds, and a cell's M and lag may mislead, so "
+            "import the tracker's own samples if you have them"
+        )
+        notices.append(
+            (warning if cutoff_hz < _HARMLESS_CUTOFF_HZ else note)("trace-smoothed", text)
+        )
+    return notices

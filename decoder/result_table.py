@@ -1,0 +1,118 @@
+"""A result's columns as text or as HTML, which is how it shows itself in a notebook."""
+
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import Any
+
+from decoder.behaviour_results import EyeBehaviour, SineResponse, VelocityResponse
+from decoder.estimates import Estimate
+
+Row = dict[str, Any]
+
+#: For a page, in place of the names of the columns.
+HEADINGS = {
+    "phase_deg": "lead, °",
+    "amplitude_deg_s": "amplitude, °/s",
+    "slow_phase_deg_s": "slow phase, °/s",
+    "latency_ms": "latency, ms",
+    "acceleration_deg_s2": "acceleration, °/s²",
+    "quick_phases": "quick phases",
+    "lost_share": "share lost",
+    "noise_deg": "noise, °",
+    "saccades_per_s": "saccades/s",
+    "median_size_deg": "median size, °",
+    "peak_at_median_deg_s": "its peak speed, °/s",
+}
+
+_MOST_SHOWN = 40  # rows
+
+
+def flat(name: str, estimate: Estimate) -> Row:
+    return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
+
+
+def as_columns(rows: Sequence[Row]) -> dict[str, list[Any]]:
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name) for row in rows] for name in names}
+
+
+def condition_rows(behaviour: EyeBehaviour) -> list[Row]:
+    """One for each sine, ramp and steady motion."""
+    return [
+        *map(_of_sine, behaviour.sines),
+        *(_of_velocity("ramp", each) for each in behaviour.ramps),
+        *(_of_velocity("steady", each) for each in behaviour.steady),
+    ]
+
+
+def recording_row(behaviour: EyeBehaviour) -> Row:
+    saccades = behaviour.saccades
+    return {
+        "seconds": behaviour.seconds,
+        "lost_share": behaviour.lost_share,
+        "noise_deg": behaviour.noise_deg,
+        "saccades": saccades.count,
+        **flat("saccades_per_s", saccades.rate_per_s),
+        "median_size_deg": saccades.median_size_deg,
+        **flat("peak_at_median_deg_s", saccades.peak_at_median_deg_s),
+        **flat("exponent", saccades.exponent),
+    }
+
+
+def as_text(rows: Sequence[Row]) -> str:
+    lines = shown_rows(rows)
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+
+def as_html(rows: Sequence[Row]) -> str:
+    def line(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    headings, *lines = shown_rows(rows)
+    return f"<table>{line('th', headings)}{''.join(line('td', each) for each in lines)}</table>"
+
+
+def _of_sine(sine: SineResponse) -> Row:
+    return {
+        "condition": sine.condition,
+        "kind": "sine",
+        "count": sine.cycles,
+        "reference": sine.reference,
+        **flat("gain", sine.gain),
+        **flat("phase_deg", sine.phase_deg),
+        **flat("amplitude_deg_s", sine.amplitude_deg_s),
+        "saccades": sine.saccades,
+    }
+
+
+def _of_velocity(kind: str, response: VelocityResponse) -> Row:
+    return {
+        "condition": response.condition,
+        "kind": kind,
+        "count": response.count,
+        "reference": response.reference,
+        **flat("gain", response.gain),
+        **flat("slow_phase_deg_s", response.slow_phase_deg_s),
+        **flat("latency_ms", response.latency_ms),
+        **flat("acceleration_deg_s2", response.acceleration_deg_s2),
+        "saccades": response.saccades,
+        "quick_phases": response.quick_phases,
+    }
+
+
+def shown_rows(rows: Sequence[Row]) -> list[list[str]]:
+    """The headings and the rows, with each interval beside its value and no empty column."""
+    columns = as_columns(rows)
+    ends = {f"{name}_{end}" for name in columns for end in ("low", "high")}
+    names = [n for n in columns if n not in ends and any(each is not None for each in columns[n])]
+    lines = [names, *([_cell(row, name) for name in names] for row in rows[:_MOST_SHOWN])]
+    return lines + [["…"] * len(names)] * (len(rows) > _MOST_SHOWN)
+
+
+def _cell(row: Mapping[str, Any], name: str) -> str:
+    value, low, high = row.get(name), row.get(f"{name}_low"), row.get(f"{name}_high")
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    text = f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+    return text if low is None or high is None else f"{text} ± {(high - low) / 2:.2g}"

@@ -1,0 +1,111 @@
+"""What `fit` has been given, in a form that can be read as often as a result needs it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+
+from msgspec import structs
+
+from acq.analysis.offline import fit_file, require_a_fit
+from acq.analysis.session import Session
+from acq.config.request import AnalysisRequest
+from acq.errors import InputError
+from acq.events import End, Exclusion, Start
+from acq.recording.joining import ANOTHER_RUN, BETWEEN_RUNS_S, ClockShift, difference
+from acq.recording.reader import Recording, is_recording
+from decoder.notices import add_notices, note
+from decoder.results import Result
+from decoder.settings import FitError
+from flocculus._arrays import NAME, conversion
+from flocculus._loading import Arrays, load
+from hardware.events import Event, Gap, Samples, joined
+
+
+@dataclass(frozen=True)
+class FitInput:
+    """A file or arrays, and any more of the same cells that follow it."""
+
+    parts: Sequence[Path | Arrays]
+    request: AnalysisRequest
+    name: Path
+
+    @staticmethod
+    def of(given: Sequence[object], request: AnalysisRequest, number: int = 0) -> "FitInput":
+        parts = [_part(each) for each in given]
+        own = Path(f"arrays{number}") if number else NAME
+        return FitInput(parts, request, parts[0] if isinstance(parts[0], Path) else own)
+
+    @cached_property
+    def paths(self) -> list[Path]:
+        """Empty unless every part is a file."""
+        paths = [each for each in self.parts if isinstance(each, Path)]
+        return paths if len(paths) == len(self.parts) else []
+
+    def fit(self) -> Result:
+        if self.paths:
+            return fit_file(self.paths[0], self.request, joined=self.paths[1:])
+        notes: list[str] = []
+        try:
+            result = self.decoded(notes).result()
+        except FitError as error:
+            raise InputError(f"{self.name}: {error}") from None
+        add_notices(result, [note("import", text) for text in dict.fromkeys(notes)])
+        require_a_fit(self.name, result)
+        return result
+
+    def decoded(self, notes: list[str] | None = None) -> Session:
+        start, events = self.stream(notes)
+        session = Session(start, self.request)
+        for event in joined(events):
+            list(session.feed(event))
+        list(session.feed(End("end of the data")))
+        return session
+
+    def stream(self, notes: list[str] | None = None) -> tuple[Start, Iterator[Event]]:
+        """What an import of arrays would say is added to `notes`, once the events have run out."""
+        if self.paths:
+            if not is_recording(self.paths[0]):
+                raise FitError(f"{self.name} holds averages, which have no single trials")
+            recording = Recording(*self.paths)
+            return recording.start, recording.events()
+        runs = [conversion(load(p) if isinstance(p, Path) else p) for p in self.parts]
+        start = runs[0].start
+        for number, run in enumerate(runs[1:], 2):
+            if differs := difference(start.layout, run.start.layout):
+                raise InputError(f"input {number} cannot be joined to the first: {differs}")
+
+        def events() -> Iterator[Event]:
+            layout, stop = start.layout, 0
+            for number, run in enumerate(runs):
+                # By whole seconds, as files are joined.
+                seconds = math.ceil(stop / layout.rate_hz + BETWEEN_RUNS_S) if number else 0
+                shift, endless = ClockShift(layout, layout.samples(seconds), stop), []
+                if number:
+                    yield Gap(stop, shift.samples - stop, ANOTHER_RUN)
+                for event in map(shift, run.events()):
+                    stop = event.stop if isinstance(event, Samples) else stop
+                    if isinstance(event, Exclusion) and event.stop_us is None and runs[1:]:
+                        endless.append(event)
+                    else:
+                        yield event
+                yield from (structs.replace(e, stop_us=layout.time_us(stop)) for e in endless)
+                if notes is not None:
+                    notes.extend(run.notes())
+
+        return start, events()
+
+
+def _part(given: object) -> Path | Arrays:
+    if isinstance(given, Arrays):
+        return given
+    if isinstance(given, str | PathLike):
+        return Path(given)
+    if type(given).__name__ == "TsdFrame":
+        return Arrays(signals=given)
+    raise InputError(
+        f"fit takes a path or a flocculus.Arrays, and not a {type(given).__name__}; write "
+        "flocculus.Arrays(time=..., signals=..., spikes=..., trials=...)"
+    )
