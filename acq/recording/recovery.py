@@ -16,7 +16,7 @@ from hardware.events import Event, Gap, Samples
 #: How the text of the `Control` begins at which a resumed run leaves the one that it carries on.
 RESUMED = "the run was resumed"
 
-_OTHER_KINDS = b"samples", b"trial", b"issued", b"edge", b"sync", b"alarm", b"gap", b"note"
+_OTHER_KINDS = b"samples trial issued edge sync alarm gap note abort withheld statechange".split()
 
 
 class CellCounter:
