@@ -46,7 +46,8 @@ def frame(feed: Feed, ask: Ask) -> Json:
             "sites": board.sites,
             "time_s": board.traces.now_s,
             "activity": board.end.reason if board.end else feed.health and feed.health.state,
-            "health": [*_rewards(board.ledger.totals()), *_health(feed.health, board.gaps)],
+            "health": _health(feed.health, board.gaps),
+            "rewards": _rewards(board.ledger.totals()),
             "alarms": _alarms(board),
         }
         stamp = f"{board.traces.now_s} {cell and cell.name}"
@@ -186,12 +187,12 @@ def _alarms(board: Board) -> list[str]:
     return list(dict.fromkeys(recent))[-2:]
 
 
-def _rewards(totals: RewardTotals) -> list[tuple[str, str, bool]]:
-    """As gauges. A rig that only listens gives none, and has no such gauge."""
+def _rewards(totals: RewardTotals) -> str:
+    """Empty until there is one, as it always is for a rig that only listens."""
     if not (totals.count or totals.withheld):
-        return []
+        return ""
     withheld = f", {totals.withheld} withheld" if totals.withheld else ""
-    return [("rewards", f"{totals.count} ({totals.amount}){withheld}", totals.withheld > 0)]
+    return f"Rewards: {totals.count} ({totals.amount}){withheld}"
 
 
 def _health(health: Health | None, gaps: int) -> list[tuple[str, str, bool]]:

@@ -80,6 +80,7 @@ function show(frame) {
     second = Math.floor(frame.time_s);
     write("#clock", clock(second));
     showHealth(frame.health);
+    write("#rewards", frame.rewards);
   }
   showAlarms(frame.alarms);
   if (frame.panels) {

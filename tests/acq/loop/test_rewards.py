@@ -185,7 +185,7 @@ def test_the_monitor_and_the_report_give_the_totals(recording, tmp_path):
     stored = Recording(recording)
     board, _ = watched(stored.start, stored.events())
     shown = frames.frame(Posed(board), frames.Ask())
-    assert shown["health"][0] == ("rewards", "7 (0.7 ml), 4 withheld", True)
+    assert shown["rewards"] == "Rewards: 7 (0.7 ml), 4 withheld"
     manifest = build([recording], tmp_path, AnalysisRequest(), drawn=0, processes=1)
     assert manifest["inputs"][0]["rewards"]["volume_ml"] == 0.7
     assert "(0.7 ml); 4 more withheld" in (tmp_path / "index.html").read_text(encoding="utf-8")

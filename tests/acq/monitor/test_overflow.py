@@ -7,10 +7,11 @@ from msgspec import structs
 from playwright.sync_api import expect
 
 from acq.diagnostics.simulation import configure, simulate
-from acq.events import End, Trial
+from acq.events import End, Issued, Trial, Withheld
 from acq.monitor.cell import ESTIMATORS, CellEstimates
 from decoder.results import Coefficient, Fit, Progress, Tally
 from decoder.terms import TERMS
+from hardware.commands import Reward
 from hardware.events import Alarm
 from tests.acq.monitor.browsing import Posed, drawn, frame_of, opened
 from tests.acq.monitor.support import serving, until, watched
@@ -68,6 +69,9 @@ def awkward_ramps():
     events = [renamed(each) if isinstance(each, Trial) else each for each in events]
     alarm = Alarm(10**7, "the device's clock has jumped by −12345.678 ms")
     board, _ = watched(start, [*(each for each in events if not isinstance(each, End)), alarm])
+    for sample in range(1234):
+        board.ledger.add(Issued(100 * sample, 0, Reward(123), 1.234))
+        board.ledger.add(Withheld(100 * sample, "too soon"))
     for name, cell in board.cells.items():
         board.cells[name] = awkward_cell(cell)
         board.truth(cell).update({term: value for term, (value, _) in AWKWARD.items()})
