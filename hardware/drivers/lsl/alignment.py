@@ -24,6 +24,7 @@ SLOWEST_EYE_HZ = 29.0
 EARLIEST_S, LATEST_S = 1.0, 30.0  # a timestamp further than this from its arrival is false
 
 _LONGEST_WAIT_S = 5.0
+_NOTICED_WITHIN_S = 3.5  # by when `lose` is called for a stream whose cable has been pulled
 _WRITE_OFF_S = 1.0  # a loss that goes on is reported in pieces of this length
 _ALARM_EVERY_S = 5.0
 _RATE_TOLERANCE = 0.005
@@ -44,6 +45,7 @@ class StreamAligner:
         self._resamplers = {stream.name: Resampler(len(stream.places)) for stream in others}
         self._late_s = options.late_ms / 1000
         self._spikes_late_s = self._late_s if options.spikes else 0.0
+        self._spikes_heard_s = {train.stream: start_s for train in options.spikes}
         self._start_s = self._now_s = start_s
         self._grid_next = 0
         self._waiting: deque[Numbered] = deque()  # samples of the clock, for the other streams
@@ -68,6 +70,8 @@ class StreamAligner:
             if not true.any():
                 return
             chunk = Chunk(chunk.stamps_s[true], chunk.values[true], chunk.correction_s)
+        if name in self._spikes_heard_s:
+            self._spikes_heard_s[name] = now_s
         blocks, events = stream.take(chunk)
         self._events += events
         for block in blocks:
@@ -221,7 +225,9 @@ class StreamAligner:
         """
         self._stop = stop = first + len(counts)
         end_us = round(stop * 1e6 / self.rate_hz)
-        complete_us = end_us - round(self._spikes_late_s * 1e6)
+        # A stream without spikes may be a silent cell or a pulled cable, and only time tells which.
+        silent_s = self._now_s - min(self._spikes_heard_s.values(), default=self._now_s)
+        complete_us = end_us - round((self._spikes_late_s + min(silent_s, _NOTICED_WITHIN_S)) * 1e6)
         if self._outage:
             complete_us = min(complete_us, round(self._outage[0] * 1e6 / self.rate_hz))
         self._complete_us = max(self._complete_us, complete_us)

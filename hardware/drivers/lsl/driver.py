@@ -54,7 +54,9 @@ class Lsl(Driver):
         except DeviceError as error:
             found = connections.describe_all(_LOOK_S)
             self.close()
-            error.findings = [*stream_findings(found), suggested_config(found)] if found else []
+            if found:
+                suggestion = suggested_config(found, self._options.network)
+                error.findings = [*stream_findings(found), suggestion]
             raise
         channels = tuple(signal.as_channel() for signal in self._options.channels)
         rate_hz = StreamAligner(self._options, self._streams, 0.0).rate_hz

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from hardware.device import Finding
 from hardware.drivers.lsl.library import StreamDescription
+from hardware.drivers.lsl.options import LslNetwork
 
 _AXES = {"h": {"x", "h", "horizontal", "azimuth"}, "v": {"y", "v", "vertical", "elevation"}}
 _MOVERS = {
@@ -19,7 +20,7 @@ def stream_findings(streams: Sequence[StreamDescription]) -> list[Finding]:
     return [Finding("stream", _described(stream)) for stream in streams]
 
 
-def suggested_config(streams: Sequence[StreamDescription]) -> Finding:
+def suggested_config(streams: Sequence[StreamDescription], network: LslNetwork) -> Finding:
     channels: dict[str, str] = {}
     spikes: list[str] = []
     lines: dict[str, str] = {}
@@ -48,6 +49,8 @@ def suggested_config(streams: Sequence[StreamDescription]) -> Finding:
         'analog_filter = { kind = "none" }  # for a video tracker. For coils, give their filter',
         "eye_delay_ms = 0  # the tracker's delay, unless its timestamps allow for that already",
     ]
+    for key, value in network.model_dump(exclude_defaults=True).items():
+        text.append(f"network.{key} = {json.dumps(value)}")
     return Finding("suggested config", "\n".join(text))
 
 

@@ -199,18 +199,22 @@ def test_spikes_that_come_too_late_are_a_gap_and_are_then_waited_for():
     spikes_s = np.arange(1, 6, 0.02)
     sent = Sent("eye", 500), Sent("spikes", 0, spikes_s, late_s=0.4)
     events, start_s = record({"channels": [EYE], "spikes": [CELL]}, *sent)
-    kept = len(spike_times(events))
-    assert len(spikes_s) - 15 < kept < len(spikes_s)
-    assert all(covered(events, start_s, each, each) for each in spikes_s[:-kept] + 1e-4)
+    lost_s = np.setdiff1d(spikes_s.round(3), (spike_times(events) / 1e6 + start_s).round(3))
+    assert 0 < len(lost_s) < 15
+    assert all(covered(events, start_s, each, each) for each in lost_s + 1e-4)
     assert codes(events) == ["lsl-late-spikes"]
 
 
-def test_while_the_spikes_are_away_the_eye_goes_on_and_no_silence_passes_for_complete():
+@pytest.mark.parametrize("noticed_s", [2.5, 4.7], ids=["at once", "after a pulled cable"])
+def test_while_the_spikes_are_away_the_eye_goes_on_and_no_silence_passes_for_complete(noticed_s):
     events, start_s = record(
         {"channels": [EYE], "spikes": [CELL]},
         Sent("eye", 500),
         Sent("spikes", 0, [1, 2, 5]),
-        at={250: lambda a: a.lose("spikes", 2.49), 480: lambda a: a.regain("spikes", 4.8)},
+        at={
+            round(100 * noticed_s): lambda a: a.lose("spikes", 2.49),
+            480: lambda a: a.regain("spikes", 4.8),
+        },
     )
     assert (np.diff(rows(events)[0]) == 1).all()
     assert covered(events, start_s, 2.3, 4.8)
@@ -250,7 +254,7 @@ def test_markers_codes_units_and_pulses():
 
 
 def test_spikes_from_lsl_join_another_devices_eye_by_shared_pulses():
-    pulses_s, spikes_s = np.arange(0.3, 7, 0.6), np.arange(1, 6, 0.0137)
+    pulses_s, spikes_s = np.arange(0.3, 7, 0.6), np.arange(1, 8, 0.0137)
     table = {"spikes": [CELL], "lines": {"sync": {"stream": "markers", "value": "pulse"}}}
     sent = Sent("spikes", 0, spikes_s), Sent("markers", 0, pulses_s, [b"pulse"] * len(pulses_s))
     first = Layout(500, (Channel("eye_h"),), ())
@@ -266,7 +270,8 @@ def test_spikes_from_lsl_join_another_devices_eye_by_shared_pulses():
             ours = [Edge(t, "sync", 1) for t in map(first_us, pulses_s) if start <= t / 2000 < stop]
             ours.append(Samples(start, np.zeros((stop - start, 1))))
         merged += merger.merge(ours, [event])
-    assert spike_times(merged) == pytest.approx([first_us(t) for t in spikes_s], abs=20)
+    expected_us = [first_us(time_s) for time_s in spikes_s[spikes_s < 6.5]]
+    assert spike_times(merged)[: len(expected_us)] == pytest.approx(expected_us, abs=20)
 
 
 def test_a_wrong_stated_rate_is_an_alarm_until_the_config_corrects_it():
@@ -319,11 +324,13 @@ def test_the_suggested_config_is_valid_whatever_the_streams_are_called():
         StreamDescription("PsychoPy", "Markers", 0, True, ("",), ("",)),
         StreamDescription("amp", "EEG", 1000, False, ("x", "y"), ("", "")),
     ]
-    table = tomllib.loads(suggested_config(streams).text)["device"]
+    network = LslNetwork(hosts=("tracker-pc",))
+    table = tomllib.loads(suggested_config(streams, network).text)["device"]
     assert table.pop("driver") == "lsl"
     options = LslOptions.model_validate(table)
     taken = [(each.name, each.stream, each.channel) for each in options.channels]
     assert taken == [("eye_h", odd, "GazeX"), ("eye_v", odd, "gaze y")]
+    assert options.network == network
     assert options.streams == [odd, "units", "PsychoPy"]
 
 
