@@ -4,11 +4,12 @@ Give it the folder of labelled recordings: `python -m benchmarks.saccades FOLDER
 """
 
 import sys
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
 
-from acq.analysis.saccades import find_saccades
+from acq.analysis.saccades import find_saccades, measure_saccades
 from acq.config.rig import Config
 from acq.diagnostics.simulation import configure, open_mock
 from acq.events import Trial
@@ -33,13 +34,18 @@ TASKS = {
 }
 
 
-def f1_score(folder: Path) -> float:
+def offline(path: Path) -> list[tuple[float, float]]:
+    table = measure_saccades(path)
+    return list(zip(table["start_s"], table["end_s"], strict=True))
+
+
+def f1_score(paths: Iterable[Path], detector: Callable = find_saccades) -> float:
     """A labelled saccade is hit by any detection of up to 200 ms that overlaps it."""
     hits = errors = 0
-    for path in sorted(folder.glob("*.csv")):
+    for path in paths:
         table = np.genfromtxt(path, delimiter=",", names=True)
         time, labels = table["time"], table["label"]
-        found = find_saccades(path)
+        found = detector(path)
         edges = np.flatnonzero(np.diff(labels == SACCADE, prepend=False, append=False))
         for first, stop in edges.reshape(-1, 2):
             hit = any(a <= time[stop - 1] and time[first] <= b <= a + 0.2 for a, b in found)
@@ -108,7 +114,10 @@ def following_taken_for_saccades(trials: int) -> float:
 
 
 if __name__ == "__main__":
-    print(f"F1 against the human labels: {f1_score(Path(sys.argv[1])):.3f}")
+    gaze = Path(sys.argv[1])
+    for files in sorted(gaze.glob("*.csv")), [gaze.with_name("trackers") / "microsaccades.csv"]:
+        scores = f"live {f1_score(files):.3f}, offline {f1_score(files, offline):.3f}"
+        print(f"F1 against the human labels in {files[0].parent.name}: {scores}")
     share, delays = on_the_animal(1000)
     print(f"Simulated saccades over 0.5° found: {share:.2%} of {round(len(delays) / share)}")
     print(f"End known after: median {np.median(delays):.0f} ms, longest {delays.max()} ms")

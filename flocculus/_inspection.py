@@ -26,7 +26,8 @@ class Inspection:
         }
 
     def figures(self, cell: str | None) -> list[str]:
-        return [*self._of_eye, *self._of_cell(cell)]
+        drawings = self._of_eye | self._of_cell(cell)
+        return [name for name, each in drawings.items() if each.draw() is not None]
 
     def plot(self, figure: str, cell: str | None, axes: Any) -> Any:
         from acq.report.figures.drawing import draw_on

@@ -110,7 +110,8 @@ class EyeAnalysis:
         time_s = self._slow.zero_s + np.arange(first - margin, stop + margin) / rate_hz
         eye, own = np.ascontiguousarray(samples[:, :2]), slice(margin, len(samples) - margin)
         tracked, found = np.isfinite(eye).all(axis=1), search(eye, rate_hz)
-        slow = without_fast_phases(eye, found.fast, rate_hz) if tracked.any() else eye
+        sound = np.where(found.outliers[:, None], np.nan, eye)
+        slow = without_fast_phases(sound, found.fast, rate_hz) if tracked.any() else eye
         self.saccades.add(found, time_s, eye, own)
         self._slow.write(first, slow[own], samples[own, 2:])
         self._spectrum.add(slow[own])

@@ -43,8 +43,9 @@ class FoundSaccades:
     """Times are rows of the trace."""
 
     spans: np.ndarray  # (saccade, 2): the last row before each, and the first row after it
-    peak_deg_s: np.ndarray
+    peak_deg_s: np.ndarray  # NaN for one that the end of the recording cuts short
     fast: np.ndarray  # the rows of any fast movement, which may be a saccade or an artefact
+    outliers: np.ndarray  # single rows that are as good as lost
 
 
 def search(position: np.ndarray, rate_hz: float) -> FoundSaccades:
@@ -56,7 +57,7 @@ def search(position: np.ndarray, rate_hz: float) -> FoundSaccades:
     known = np.isfinite(position).all(axis=1)
     fast = np.zeros(len(known), bool)
     if known.sum() < 2 * rows(_APART_S) + 6:
-        return FoundSaccades(np.empty((0, 2), int), np.empty(0), fast)
+        return FoundSaccades(np.empty((0, 2), int), np.empty(0), fast, fast)
     eye = filters.bridged(position, known)
     outliers = _outliers(eye, known)
     eye = filters.bridged(position, known & ~outliers)
@@ -106,16 +107,17 @@ def search(position: np.ndarray, rate_hz: float) -> FoundSaccades:
             fast[min(start, first) : max(end, stop) + 1] = True
 
     speed = np.hypot(*(moves + glide).T) * rate_hz
+    last = int(np.flatnonzero(known)[-1])  # a saccade may be under way as the recording ends
     kept = [
         (start, end)
-        for start, end in sorted(kept)
+        for start, end in sorted((start, min(end, last)) for start, end in kept)
         if 0 < end - start <= _LONGEST_S * rate_hz
         and speed[start:end].max() < _FASTEST_DEG_S
         and known[max(0, start - 1) : end + 1].mean() > 0.8
         and known[[max(0, start - 1), end]].all()  # or its size cannot be known
     ]
-    peaks = np.array([speed[start:end].max() for start, end in kept])
-    return FoundSaccades(np.array(kept, int).reshape(-1, 2), peaks, fast | outliers)
+    peaks = np.array([speed[start:end].max() if end < last else np.nan for start, end in kept])
+    return FoundSaccades(np.array(kept, int).reshape(-1, 2), peaks, fast, outliers)
 
 
 def _lasts(level: np.ndarray, start: int, end: int, rows: int) -> bool:

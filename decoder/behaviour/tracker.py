@@ -10,7 +10,7 @@ _SEGMENT_S, _FEWEST_SAMPLES = 0.25, 32
 _FEWEST_SEGMENTS = 6
 _LOWEST_CUTOFF_HZ = 12
 #: A filter leaves a shelf of noise and then a cliff. These are ratios of power over an octave.
-_SHELF, _CLIFF = 10.0, 60.0
+_SHELF, _CLIFF = 20.0, 60.0
 _LEAST_NOISE_DEG = 1e-4  # anything less is the rounding of numbers
 _HARMLESS_CUTOFF_HZ = 60
 
@@ -28,6 +28,7 @@ class NoiseSpectrum:
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz, self._size = rate_hz, max(round(_SEGMENT_S * rate_hz), _FEWEST_SAMPLES)
         self._log_power, self._count = np.zeros(self._size // 2 + 1), 0
+        self._held: list[float] = []  # for each piece that repeats its samples, how many times
         self._trend = np.linalg.qr(np.vander(np.linspace(-1, 1, self._size), 3))[0]
 
     def add(self, slow: np.ndarray) -> None:
@@ -36,6 +37,9 @@ class NoiseSpectrum:
         starts = [at for first, stop in runs for at in range(first, stop - size + 1, size)]
         if starts:
             pieces = np.array([slow[at : at + size].T for at in starts])
+            self._held += [each for piece in pieces if (each := _repeats(piece))][
+                : 1000 - len(self._held)
+            ]
             pieces -= pieces @ self._trend @ self._trend.T
             power = np.square(np.abs(np.fft.rfft(pieces * np.hanning(size)))).sum(axis=1) / size
             self._log_power += np.log(power + 1e-30).sum(axis=0)
@@ -45,6 +49,8 @@ class NoiseSpectrum:
         """Where the noise falls away, as it does after a low-pass filter or after upsampling."""
         if self._count < _FEWEST_SEGMENTS:
             return None
+        if len(self._held) > min(self._count, 1000) / 2:
+            return float(f"{self._rate_hz / np.median(self._held) / 2:.2g}")
         power, step_hz = np.exp(self._log_power / self._count), self._rate_hz / self._size
         for at in range(max(3, round(_LOWEST_CUTOFF_HZ / step_hz)), (len(power) + 1) // 2):
             shelf = power[round(0.75 * at) : at + 1].min()  # so that a peak of hum is no shelf
@@ -52,6 +58,13 @@ class NoiseSpectrum:
             if flat and shelf > max(_CLIFF * power[2 * at], _LEAST_NOISE_DEG**2):
                 return float(f"{at * step_hz:.2g}")
         return None
+
+
+def _repeats(piece: np.ndarray) -> float:
+    """For how many rows each value is held, if a slower tracker's samples were repeated; or 0."""
+    lengths = np.diff(np.flatnonzero(np.diff(piece).any(axis=0)))
+    regular = len(lengths) > 4 and np.ptp(lengths) <= 1 and lengths.mean() > 1.5
+    return float(lengths.mean()) if regular else 0.0
 
 
 def tracker_notices(
@@ -72,8 +85,8 @@ def tracker_notices(
         notices.append((warning if has_cells else note)("tracker-slow", text))
     if cutoff_hz and not (declared_hz and cutoff_hz > declared_hz / 2):
         text = (
-            f"the trace has almost no noise above about {cutoff_hz:g} Hz, so it has been filtered "
-            "or upsampled already; its noise, peak speeds, and a cell's M and lag may mislead, so "
+            f"the trace has been filtered or upsampled already, and holds little above about "
+            f"{cutoff_hz:g} Hz; its noise, peak speeds, and a cell's M and lag may mislead, so "
             "import the tracker's own samples if you have them"
         )
         notices.append(

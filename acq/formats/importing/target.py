@@ -31,9 +31,9 @@ def _without_steps(moves: np.ndarray, reach: int) -> np.ndarray:
     around = np.ones(2 * reach + 1, bool)
     around[reach - 1 : reach + 2] = False  # a step that was interpolated takes two samples
     size = np.abs(moves)
-    steps = size > np.maximum(
-        3 * ndimage.maximum_filter(size, footprint=around), _SMALLEST_STEP_DEG
-    )
+    largest = ndimage.maximum_filter(size, footprint=around)
+    backwards = moves * ndimage.convolve(moves, around.astype(float)) < 0
+    steps = size > np.maximum(np.where(backwards, 1.2, 3) * largest, _SMALLEST_STEP_DEG)
     kept = np.flatnonzero(~steps)
     return np.interp(np.arange(len(moves)), kept, moves[kept]) if len(kept) else 0 * moves
 

@@ -86,7 +86,7 @@ def test_a_signal_that_starts_in_a_saccade_does_not_leave_it_stuck():
 
 
 def test_it_agrees_with_a_human_coder(public_data):
-    assert scores.f1_score(public_data / "gaze") >= 0.969
+    assert scores.f1_score((public_data / "gaze").glob("*.csv")) >= 0.969
 
 
 def test_on_the_simulated_animal():

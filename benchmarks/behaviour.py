@@ -1,0 +1,56 @@
+"""The eye's gain, phase and latency against a known truth: `python -m benchmarks.behaviour`."""
+
+import sys
+from collections.abc import Iterable
+
+import numpy as np
+
+import flocculus
+from tests import eyes
+
+_GAIN, _LEAD_DEG = 0.7, -12.0
+
+
+def sine_errors(rate_hz: float, seeds: Iterable[int], seconds: int = 60) -> tuple:
+    """For each seed: the gain's relative error and the phase's, and whether each is covered."""
+    errors, covered = [], []
+    for seed in seeds:
+        time, signals = eyes.in_sine(rate_hz, seed, _GAIN, _LEAD_DEG, seconds=seconds)
+        (sine,) = flocculus.fit(flocculus.Arrays(time=time, signals=signals)).behaviour.sines
+        gain, phase = sine.gain, sine.phase_deg
+        errors.append((gain.value / _GAIN - 1, phase.value - _LEAD_DEG))
+        covered.append((gain.low <= _GAIN <= gain.high, phase.low <= _LEAD_DEG <= phase.high))
+    return np.array(errors), np.array(covered)
+
+
+def ramp_errors(rate_hz: float, seeds: Iterable[int]) -> tuple:
+    """The same for the steady gain, the latency in ms, and the initial acceleration."""
+    errors, covered = [], []
+    for seed in seeds:
+        time, signals, onsets = eyes.in_ramps(rate_hz, seed)
+        data = flocculus.Arrays(
+            time=time, signals=signals, trials={"time": onsets, "duration": 0.8}
+        )
+        (ramp,) = flocculus.fit(data).behaviour.ramps
+        pairs = (ramp.gain, 0.9), (ramp.latency_ms, 100), (ramp.acceleration_deg_s2, 100)
+        errors.append([each.value - truth for each, truth in pairs])
+        covered.append([each.low <= truth <= each.high for each, truth in pairs])
+    return np.array(errors), np.array(covered)
+
+
+if __name__ == "__main__":
+    count = int(sys.argv[1]) if sys.argv[1:] else 200
+    for rate in 60, 120, 500:
+        for names, (off, held) in (
+            (("sine gain", "phase"), sine_errors(rate, range(1000, 1000 + count))),
+            (
+                ("ramp gain", "latency", "acceleration"),
+                ramp_errors(rate, range(1000, 1000 + count // 4)),
+            ),
+        ):
+            for name, error, inside in zip(names, off.T, held.T, strict=True):
+                print(
+                    f"{rate} Hz, {name}: bias {error.mean():+.4f}, SD {error.std():.4f}, "
+                    f"coverage {inside.mean():.1%} of {len(inside)}",
+                    flush=True,
+                )
