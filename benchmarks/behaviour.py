@@ -6,9 +6,24 @@ from collections.abc import Iterable
 import numpy as np
 
 import flocculus
+from acq.analysis.epoching import Epoching
+from acq.config.request import AnalysisRequest
+from acq.events import End
+from decoder.behaviour_results import EyeBehaviour
+from flocculus._arrays import conversion
 from tests import eyes
 
 _GAIN, _LEAD_DEG = 0.7, -12.0
+
+
+def behaviour_of(data: flocculus.Arrays) -> EyeBehaviour:
+    """What `flocculus.fit` gives, without the work that is done for cells."""
+    converted = conversion(data)
+    epoching = Epoching(converted.start, AnalysisRequest().resolve(), converted.start.calibration)
+    eye = epoching.follow_eye(converted.start)
+    for event in [*converted.events(), End("")]:
+        list(epoching.feed(event))
+    return eye.behaviour([])
 
 
 def sine_errors(rate_hz: float, seeds: Iterable[int], seconds: int = 60) -> tuple:
@@ -16,7 +31,7 @@ def sine_errors(rate_hz: float, seeds: Iterable[int], seconds: int = 60) -> tupl
     errors, covered = [], []
     for seed in seeds:
         time, signals = eyes.in_sine(rate_hz, seed, _GAIN, _LEAD_DEG, seconds=seconds)
-        (sine,) = flocculus.fit(flocculus.Arrays(time=time, signals=signals)).behaviour.sines
+        (sine,) = behaviour_of(flocculus.Arrays(time=time, signals=signals)).sines
         gain, phase = sine.gain, sine.phase_deg
         errors.append((gain.value / _GAIN - 1, phase.value - _LEAD_DEG))
         covered.append((gain.low <= _GAIN <= gain.high, phase.low <= _LEAD_DEG <= phase.high))
@@ -31,7 +46,7 @@ def ramp_errors(rate_hz: float, seeds: Iterable[int]) -> tuple:
         data = flocculus.Arrays(
             time=time, signals=signals, trials={"time": onsets, "duration": 0.8}
         )
-        (ramp,) = flocculus.fit(data).behaviour.ramps
+        (ramp,) = behaviour_of(data).ramps
         pairs = (ramp.gain, 0.9), (ramp.latency_ms, 100), (ramp.acceleration_deg_s2, 100)
         errors.append([each.value - truth for each, truth in pairs])
         covered.append([each.low <= truth <= each.high for each, truth in pairs])

@@ -11,9 +11,10 @@ from msgspec import structs
 
 from acq.analysis.offline import fit_file, require_a_fit
 from acq.analysis.session import Session
+from acq.analysis.session_with_eye import decode_with_eye
 from acq.config.request import AnalysisRequest
 from acq.errors import InputError
-from acq.events import End, Exclusion, Start
+from acq.events import Exclusion, Start
 from acq.recording.joining import ANOTHER_RUN, BETWEEN_RUNS_S, ClockShift, difference
 from acq.recording.reader import Recording, is_recording
 from decoder.notices import add_notices, note
@@ -21,7 +22,7 @@ from decoder.results import Result
 from decoder.settings import FitError
 from flocculus._arrays import NAME, conversion
 from flocculus._loading import Arrays, load
-from hardware.events import Event, Gap, Samples, joined
+from hardware.events import Event, Gap, Samples
 
 
 @dataclass(frozen=True)
@@ -57,12 +58,7 @@ class FitInput:
         return result
 
     def decoded(self, notes: list[str] | None = None) -> Session:
-        start, events = self.stream(notes)
-        session = Session(start, self.request)
-        for event in joined(events):
-            list(session.feed(event))
-        list(session.feed(End("end of the data")))
-        return session
+        return decode_with_eye(*self.stream(notes), self.request)
 
     def stream(self, notes: list[str] | None = None) -> tuple[Start, Iterator[Event]]:
         """What an import of arrays would say is added to `notes`, once the events have run out."""

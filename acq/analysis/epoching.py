@@ -29,9 +29,7 @@ class Epoching:
     seconds only at each whole second.
     """
 
-    def __init__(
-        self, start: Start, analysis: Analysis, calibration: Calibration, follows_eye: bool = False
-    ) -> None:
+    def __init__(self, start: Start, analysis: Analysis, calibration: Calibration) -> None:
         self._layout = layout = start.layout
         needs = regressors.needed_signals(analysis)
         self._converter = Converter(layout, calibration, needs, analysis.eye_velocity == "recorded")
@@ -44,7 +42,7 @@ class Epoching:
             regressors.Window.of(*analysis.window_ms, analysis)
         units, delay_ms = len(layout.units), layout.eye_delay_ms
         self._cutter = EpochCutter(analysis, layout.rate_hz, names, units, delay_ms)
-        self.eye = EyeFollower(self._cutter, names, start) if follows_eye else None
+        self.eye: EyeFollower | None = None
         config, references = start.config, [name for name in REFERENCES if name in names]
         markers = validate(Listen, config.get("listen") or {}, "the recording", at="listen").events
         self._marker_lines, self._debouncer = {each.line for each in markers}, Debouncer()
@@ -67,6 +65,11 @@ class Epoching:
         self._cycled_s = self._looked_s = 0.0
         self.unused_marks = 0
         self.bounces_us: list[int] = []  # since they were last taken
+
+    def follow_eye(self, start: Start) -> EyeFollower:
+        """Have the eye's behaviour measured too. Call it before the first event."""
+        self.eye = EyeFollower(self._cutter, self._converter.names, start)
+        return self.eye
 
     def feed(self, event: Event) -> Iterator[Epoch]:
         """A block has a fixed cost, so small ones wait for each other while no cut is delayed."""

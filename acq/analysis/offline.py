@@ -7,6 +7,7 @@ from pathlib import Path
 from msgspec import structs
 
 from acq.analysis.session import decode
+from acq.analysis.session_with_eye import decode_with_eye
 from acq.config.request import AnalysisRequest
 from acq.errors import InputError
 from acq.formats.mapping import Mapping
@@ -31,7 +32,7 @@ def fit_file(
             if mapping and (mapping.sources or mapping.units):
                 raise InputError(f"{path}: --map and --unit are for tables, not for a recording")
             recording = Recording(path, *joined)
-            result = decode(recording, request).result()
+            result = decode_with_eye(recording.start, recording.events(), request).result()
             add_notices(result, recording_notices(recording), first=True)
         else:
             if request.exclude:

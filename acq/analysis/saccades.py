@@ -35,10 +35,11 @@ def measure_saccades(path: Path) -> Columns:
     """The offline detector's, as the table that a fit gives."""
     with ExitStack() as stack:
         start, events = _open(path, stack)
-        epoching = Epoching(start, Analysis(), start.calibration, follows_eye=True)
+        epoching = Epoching(start, Analysis(), start.calibration)
+        eye = epoching.follow_eye(start)
         for event in chain((e for e in events if isinstance(e, Samples | Gap)), [End("")]):
             list(epoching.feed(event))
-    behaviour = epoching.eye and epoching.eye.behaviour([])
+    behaviour = eye.behaviour([])
     return behaviour.saccades.table if behaviour else {"start_s": [], "end_s": []}
 
 

@@ -4,10 +4,11 @@ from collections import deque
 
 from msgspec import structs
 
-from acq.analysis.session import Session
+from acq.analysis.session_with_eye import SessionWithEye
 from acq.config.request import AnalysisRequest
 from acq.events import Control, End, Start, Trial
 from acq.monitor.cell import CellEstimates
+from acq.monitor.eye_panel import EyePanel
 from acq.monitor.traces import RecentSignals
 from acq.monitor.verdict import Banner, banner
 from acq.recording.rewards import RewardLedger
@@ -24,7 +25,8 @@ class Board:
 
     def __init__(self, start: Start, request: AnalysisRequest) -> None:
         self.start, self.layout = start, start.layout
-        self.session = Session(start, request, share=None)
+        self.session = SessionWithEye(start, request, share=None)
+        self.eye = EyePanel(self.session)
         self.analysis = self.session.analysis
         self.traces = RecentSignals(
             self.layout, Converter(self.layout, request.calibration or start.calibration)
@@ -65,8 +67,11 @@ class Board:
             case End(reason):
                 self.end = event
                 self._note(layout.samples(self.traces.now_s), "end", reason)
+        measured_s = self.session.eye.analysis.measured_s
         for _ in self.session.feed(event):
             self.trials += 1
+            self.version += 1
+        if not self.cells and self.session.eye.analysis.measured_s != measured_s:
             self.version += 1
 
     def learn(self, estimates: Estimates, decoder: str = "decoder") -> None:

@@ -121,6 +121,20 @@ DESIGNS = {
         {"curve": _line("", SKY), "stretches": _dots("gain", SKY, 6)},
         hover="point",
     ),
+    "eye_average": PlotStyle("time (ms)", "deg/s", _CYCLE),
+    "eye_course": PlotStyle(
+        "time (s)",
+        "gain",
+        {
+            "intervals": LayerStyle("bars", "", GREY, 1.5),
+            "parts": _dots("part", SKY, 6),
+            **_EYE,
+        },
+        hover="point",
+    ),
+    "eye_saccades": PlotStyle(
+        "size (deg)", "peak, deg/s", {"saccades": _dots("saccade", PINK, 4, 0.7)}, hover="point"
+    ),
     "cd": PlotStyle(
         "lag (ms)",
         "CD",

@@ -71,7 +71,7 @@ def _traces(board: Board, cell: CellEstimates | None, ask: Ask) -> Json:
 
 
 def _panels(board: Board, cell: CellEstimates | None, condition: str) -> Json:
-    site = board.site(cell)
+    site, asked = board.site(cell), condition
     conditions = _conditions(site)
     if condition not in conditions:
         condition = _most_telling(conditions, cell, site)
@@ -87,6 +87,8 @@ def _panels(board: Board, cell: CellEstimates | None, condition: str) -> Json:
         "warnings": list(board.warnings),
         "plots": {"readout": plots.readout(board.readout)} if board.readout else {},
     }
+    if not cell:
+        out["eye"] = board.eye.shown(asked, ended=board.end is not None)
     if cell:
         truth = board.truth(cell)
         out["plots"] |= plots.convergence(cell, truth)

@@ -10,6 +10,7 @@ from collections import deque
 from msgspec import structs
 
 from acq.analysis.session import Session
+from acq.analysis.session_with_eye import SessionWithEye
 from acq.bus import codec
 from acq.bus.follower import Follower
 from acq.bus.merging import decoder_role
@@ -100,7 +101,8 @@ class Decoder:
             shares = health.decoders if health else 1
             if self._job.share > shares:
                 raise InputError(f"the rig has {shares} share(s), so there is no {self._job.share}")
-            self.session = Session(event, self._job.request, share=(self._job.share, shares))
+            kind = SessionWithEye if self._job.share == 1 else Session
+            self.session = kind(event, self._job.request, share=(self._job.share, shares))
             self._steered = is_steered(event.config)
             self._trials, self.finished = 0, False  # the stream may be coming a second time
             self._patience_s = _PATIENCE_S + _PER_UNIT_S * len(event.layout.units)

@@ -9,6 +9,7 @@ from msgspec import structs
 
 from acq.analysis.offline import require_a_fit
 from acq.analysis.session import Session
+from acq.analysis.session_with_eye import SessionWithEye
 from acq.bus.messages import RewardTotals
 from acq.config.request import AnalysisRequest
 from acq.errors import InputError
@@ -68,7 +69,7 @@ def read(
 def of_events(
     start: Start, events: Iterable[Event], request: AnalysisRequest, drawn: int = 0
 ) -> FittedFile:
-    gatherers, notes = [Gatherer(Session(start, request), drawn)], []
+    gatherers, notes = [Gatherer(SessionWithEye(start, request), drawn)], []
     if (analysis := gatherers[0].session.analysis).compare_models:
         try:
             gatherers.append(Gatherer(Session(start, _other_model(request, analysis)), 0))

@@ -1,6 +1,7 @@
 // The parts of the page that are text.
 
 import { $, clock, element, fill, row, write } from "./dom.js";
+import { showEye } from "./eye.js";
 import { showQuantities } from "./quantities.js";
 import { VERDICTS } from "./verdicts.js";
 
@@ -32,7 +33,8 @@ export function showPanels(panels, chooseCondition) {
   $("#readout").hidden = !panels.plots.readout;
   showTrials(panels, chooseCondition);
   showLog(panels.log);
-  if (panels.cell === null) return;
+  document.body.classList.toggle("eye-alone", panels.cell === null);
+  if (panels.cell === null) return showEye(panels.eye, chooseCondition);
   showQuantities(panels.quantities);
   showVerdict(panels);
   showChecks(panels.checks);

@@ -51,7 +51,6 @@ def test_saccade_measures_agree_with_the_human_coders_marks(public_data):
                 theirs = abs(eye[-1] - eye[0]), 2 * (stop - first), peak
                 own = (ours[name][near] for name in ("size_deg", "duration_ms", "peak_deg_s"))
                 ratios.append(np.divide(list(own), theirs))
-    print(len(ratios), np.median(ratios, axis=0))
     assert len(ratios) > 30
     np.testing.assert_allclose(np.median(ratios, axis=0), 1, atol=0.1)
 
@@ -66,9 +65,6 @@ def test_the_vor_of_a_mouse_from_spike2(public_data, tmp_path):
         -phasor(data.time[rows], eye[rows], 1) / phasor(data.time[rows], head[rows], 1)
         for rows in np.arange(18_000, 278_000).reshape(-1, 5000)
     ]
-    print(
-        cycle["gain"], cycle["phase_deg"], abs(np.mean(ratios)), np.angle(np.mean(ratios), deg=True)
-    )
     assert cycle["gain"]["value"] == pytest.approx(abs(np.mean(ratios)), rel=0.03)
     assert (
         abs((cycle["phase_deg"]["value"] - np.angle(np.mean(ratios), deg=True) + 180) % 360 - 180)
@@ -86,8 +82,9 @@ def test_pursuit_of_a_sine(public_data, name):
     assert alone.amplitude_deg_s.low < theirs < alone.amplitude_deg_s.high
     signals = {"eye_h": eye, "stim_h": 10 * np.sin(np.pi * time)}
     (sine,) = flocculus.fit(flocculus.Arrays(time=time, signals=signals)).behaviour.sines
-    print(sine.gain, sine.cycles, theirs / (10 * np.pi))
-    assert sine.gain.low < theirs / (10 * np.pi) < sine.gain.high
+    cycles = (time > 1.5) & (time < 9.5)  # from the first time that the velocity rises through 0
+    theirs = abs(phasor(time[cycles], desaccaded(eye, 1002, 25)[cycles], 0.5))
+    assert sine.gain.value == pytest.approx(theirs / (10 * np.pi), rel=0.03)
 
 
 def test_the_nystagmus_of_a_mouse_goes_from_import_to_a_report(public_data, tmp_path):
@@ -105,5 +102,4 @@ def test_the_nystagmus_of_a_mouse_goes_from_import_to_a_report(public_data, tmp_
     moving = (data.time % 61.2 > 4) & (
         data.time % 61.2 < 30
     )  # the drum turns for half of each minute
-    print(ours, np.nanmean(desaccaded(eye, 100, 15)[moving]))
     assert ours == pytest.approx(-np.nanmean(desaccaded(eye, 100, 15)[moving]), rel=0.1)
