@@ -37,6 +37,7 @@ nav:
       - how-to/faults.md
       - how-to/machines.md
       - how-to/importing.md
+      - how-to/behaviour.md
       - how-to/exporting.md
       - how-to/python.md
       - how-to/replay.md

@@ -101,7 +101,7 @@ def check_stated(
         )
 
 
-def clock_of(times: Vector, place: Callable[[int], str] = "row {}".format) -> Clock:
+def clock_of(times: Vector, place: Callable[[int], str] | None = None) -> Clock:
     """Fit a regular clock to timestamps that may be rounded, jittered or have holes.
 
     Timestamps that no regular clock fits are kept as they are.
@@ -109,7 +109,7 @@ def clock_of(times: Vector, place: Callable[[int], str] = "row {}".format) -> Cl
     """
     head = times[:_CHUNK]
     longest, rounding = _ordinary_steps(np.diff(head))
-    edges = _runs(times, longest, longest < 2 * rounding, place)
+    edges = _runs(times, longest, longest < 2 * rounding, place or "row {}".format)
     counts, zero = np.diff(edges).astype(float), float(head[0])
     means, products = np.zeros(len(counts)), np.zeros(len(counts))
     for run, index, time in _by_run(times, edges):

@@ -12,7 +12,7 @@ import numpy as np
 
 from decoder.behaviour import tracker
 from decoder.behaviour.conditions import STEADY_S, Conditions, ShownTrial
-from decoder.behaviour.repeats import LeftOut, Repeats, listed, means, with_intervals
+from decoder.behaviour.repeats import LeftOut, RepeatSums, listed, means, with_intervals
 from decoder.behaviour.saccade_list import SaccadeList
 from decoder.behaviour.saccade_search import search
 from decoder.behaviour.slow_phase import SlowPhase, without_fast_phases
@@ -47,7 +47,7 @@ class EyeAnalysis:
         self._slow = SlowPhase(self._rate_hz, zero_s, eye_delay_ms / 1000)
         self.saccades = SaccadeList()
         self._conditions = Conditions(self._slow, self.saccades, filter_delay_ms / 1000)
-        self._spectrum, self._seconds = tracker.NoiseSpectrum(self._rate_hz), Repeats()
+        self._spectrum, self._seconds = tracker.NoiseSpectrum(self._rate_hz), RepeatSums()
         self._pending: deque[ShownTrial] = deque()
         self._first: int | None = None  # the row at which the recording starts
         self._done = 0  # the rows before this one have been measured

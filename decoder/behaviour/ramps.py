@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from decoder.behaviour.repeats import LeftOut, Repeats, listed, means, over_time, with_intervals
+from decoder.behaviour.repeats import LeftOut, RepeatSums, listed, means, over_time, with_intervals
 from decoder.behaviour_results import CoursePoint, Reference, VelocityResponse
 from decoder.estimates import Estimate
 from decoder.signal import filters
@@ -29,7 +29,7 @@ class VelocitySums:
     ) -> None:
         self.name, self._direction_deg, self._speed_deg_s = name, direction_deg, speed_deg_s
         self.reference: Reference | None = "stimulus" if speed_deg_s else None
-        self._repeats = Repeats()
+        self._repeats = RepeatSums()
 
     def add(
         self,

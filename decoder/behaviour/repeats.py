@@ -16,7 +16,7 @@ _FEWEST_BLOCKS, _MOST_BLOCKS = 4, 20
 _MOST_PARTS = 16
 
 
-class Repeats:
+class RepeatSums:
     """A row of sums for each repeat. They are kept apart, so that any can be left out later."""
 
     def __init__(self) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decoder.behaviour.repeats import LeftOut, Repeats, listed, with_intervals
+from decoder.behaviour.repeats import LeftOut, RepeatSums, listed, with_intervals
 from decoder.behaviour.saccade_search import FoundSaccades
 from decoder.behaviour_results import Saccades
 from decoder.estimates import Estimate
@@ -20,7 +20,7 @@ class SaccadeList:
     """
 
     def __init__(self) -> None:
-        self._rows = Repeats()
+        self._rows = RepeatSums()
         self._recent: list[tuple[float, float]] = []  # the start and the direction of each
         self._after_s, self._lost_since = -np.inf, True
 

@@ -10,7 +10,7 @@ The normal equations are summed over the cycles, so a cycle that is mostly maske
 
 import numpy as np
 
-from decoder.behaviour.repeats import LeftOut, Repeats, listed, means, over_time, with_intervals
+from decoder.behaviour.repeats import LeftOut, RepeatSums, listed, means, over_time, with_intervals
 from decoder.behaviour.slow_phase import Movement
 from decoder.behaviour_results import CoursePoint, Reference, SineResponse
 from decoder.estimates import Estimate
@@ -51,7 +51,7 @@ class SineSums:
 
     def __init__(self, name: str, frequency_hz: float, stated_deg_s: float | None) -> None:
         self.name, self.frequency_hz, self._stated_deg_s = name, frequency_hz, stated_deg_s
-        self._cycles = Repeats()
+        self._cycles = RepeatSums()
         self._reference: Reference | None = None
         self._line: np.ndarray | None = None
 
