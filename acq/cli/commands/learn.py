@@ -9,6 +9,7 @@ import typer
 from acq.cli import options
 from acq.cli.output import print_json
 from acq.errors import InputError
+from acq.files.creation import check_writable
 from decoder.results import finite
 
 if TYPE_CHECKING:
@@ -50,6 +51,7 @@ def command(
         if out.exists() and not out.is_dir():
             raise InputError(f"{out}: --out takes a folder, and this is a file")
         out.mkdir(parents=True, exist_ok=True)
+        check_writable(out)
     curve = _train(learner, trials or learner.trials, seed)
     figures: list[Path] = []
     if out:

@@ -7,6 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from acq.files.creation import scratch_folder
+from acq.files.replacing import replace_files
 from hardware.mock.learning.model import TIME_MS, Model
 from hardware.mock.learning.plants import PLANTS
 from hardware.mock.learning.training import TEST, Checkpoint
@@ -19,8 +21,10 @@ _LARGEST = 1e12  # beyond this, what is left of a run that overflowed is not dra
 def save(model: Model, curve: Sequence[Checkpoint], folder: Path) -> list[Path]:
     figure, stem = draw(model, curve), f"{model.name}-{model.plant.replace('/', '-over-')}"
     paths = [folder / f"{stem}.{kind}" for kind in ("png", "pdf")]
-    for path in paths:
-        figure.savefig(path, dpi=150)
+    with scratch_folder(folder) as scratch:
+        for path in paths:
+            figure.savefig(scratch / path.name, dpi=150)
+        replace_files(paths, scratch, folder, paths[0].name)
     return paths
 
 

@@ -1,6 +1,8 @@
+import errno
 import json
 
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 from typer.testing import CliRunner
 
@@ -34,6 +36,23 @@ def test_the_figure_is_saved_and_named(tmp_path):
     assert str(png) in done.stdout
     assert imread(png).std() > 0
     assert png.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_an_earlier_figure_is_replaced_only_by_a_whole_one(tmp_path, monkeypatch):
+    def fill_the_disk(figure, path, **options):
+        path.write_bytes(b"half")
+        if path.suffix == ".pdf":
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    earlier = {tmp_path / f"simple-K.{kind}": b"earlier" for kind in ("png", "pdf")}
+    for path, contents in earlier.items():
+        path.write_bytes(contents)
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
+        patch.setattr(Figure, "savefig", fill_the_disk)
+        learn("--trials", 1, "--out", tmp_path)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == earlier
+    learn("--trials", 1, "--out", tmp_path)
+    assert sorted(path.read_bytes()[1:4] for path in tmp_path.iterdir()) == [b"PDF", b"PNG"]
 
 
 def test_the_figure_draws_what_was_learned():
