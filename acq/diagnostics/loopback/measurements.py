@@ -175,6 +175,15 @@ def short_pulses(probe: Probe, plan: LoopbackPlan, repeats: int) -> LoopbackResu
     return LoopbackResult("short-pulses", "short pulses", text, counted == repeats, values)
 
 
+def lost_samples(probe: Probe) -> LoopbackResult:
+    """During all the other measurements, which may each have missed it."""
+    lengths_ms = [1000 * count / probe.layout.rate_hz for count in probe.holes()]
+    text = f"{sum(lengths_ms):.0f} ms" if lengths_ms else "none"
+    text += f" in {probe.now / probe.layout.rate_hz:.0f} s"
+    values = {"lost_ms": lengths_ms}
+    return LoopbackResult("lost-samples", "lost samples", text, not lengths_ms, values)
+
+
 def _ms_until(probe: Probe, line: str, since: int, rises: bool) -> float:
     """Each sample is a mean, so one that holds the edge tells where in it the edge was."""
     stop, step = since, probe.layout.samples(0.004)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 
@@ -73,6 +74,11 @@ class Probe:
     def high(self, lines: Iterable[str]) -> list[str]:
         """A line that could not be read counts as high."""
         return [line for line in lines if not self.level(line) < HIGH_VOLTS]
+
+    def holes(self) -> list[int]:
+        """How many samples were lost, each time that any were."""
+        steps = (after.first - before.stop for before, after in pairwise(self._blocks))
+        return [count for count in steps if count]
 
     def _read(self) -> None:
         deadline = time.monotonic() + _SILENCE_S

@@ -24,6 +24,7 @@ _FALL_WITHIN_S = 1.0  # twice the NI watchdog's time
 _RELEASE_S = 5.0  # how long the system may take to free a killed process's device
 _CURES = {
     "wires": "check each wire and its ground against the list above",
+    "lost-samples": "use a short cable to a port of its own, and close other programs",
     "reopening": "a spare rig could not make the outputs safe, so do not use this board",
 }
 
@@ -100,6 +101,7 @@ class SelfTest:
         if plan.pulse_wire:
             self._say("Counting short pulses")
             yield measurements.short_pulses(probe, plan, repeats.pulses)
+        yield measurements.lost_samples(probe)
 
     def _after_a_kill(self) -> Iterator[LoopbackResult]:
         board, plan = self._board, self._plan

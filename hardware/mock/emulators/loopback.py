@@ -45,6 +45,7 @@ class LoopbackBench(Bench):
         self.converters: Any = None
         self._steps: dict[str, list[tuple[float, int]]] = {line: [(-1, 0)] for line in plan.lines}
         self._delays_s: Any = None
+        self._filtered_level = 0
         self._random = np.random.default_rng(0)
 
     def switch(self, line: str, level: bool) -> None:
@@ -82,11 +83,13 @@ class LoopbackBench(Bench):
         wire, filter_s = self._plan.pulse_wire, self.faults.shortest_pulse_s
         steps = self._steps[wire.use][-8:] if wire else []
         ends_s = [*(time_s for time_s, _ in steps[1:]), np.inf]
-        return [
-            (time_s + filter_s, PULSES, level)
-            for (time_s, level), end_s in zip(steps, ends_s, strict=False)
-            if times_s[0] <= time_s + filter_s < self._now_s and end_s - time_s >= filter_s
-        ]
+        edges = []
+        for (time_s, level), end_s in zip(steps, ends_s, strict=False):
+            is_due = times_s[0] <= time_s + filter_s < self._now_s
+            if is_due and end_s - time_s >= filter_s and level != self._filtered_level:
+                self._filtered_level = level
+                edges.append((time_s + filter_s, PULSES, level))
+        return edges
 
 
 class _Stepped(Turns):

@@ -4,6 +4,7 @@ import json
 import threading
 import time
 from contextlib import closing, contextmanager
+from itertools import count
 from operator import attrgetter
 
 import pytest
@@ -26,7 +27,7 @@ LATE_SOMETIMES = (*[0.0005] * 5, 0.04)
 MISBEHAVIOURS = [
     ("ni", "emulator.watchdog.outlives_owner", False, {"kill"}),
     ("ni", "emulator.watchdog.fitted", False, {"kill"}),
-    ("ni", "emulator.converters.discards_unplayed", False, {"old-samples"}),
+    ("ni", "emulator.converters.discards_unplayed", False, {"old-samples", "lost-samples"}),
     ("ni", "emulator.converters.speed", 1.03, {"waveform-length"}),
     ("ni", "emulator.commit_s", 0.07, {"waveform-restart"}),
     ("ni", "emulator.start_s", 0.06, {"waveform-onset", "waveform-restart"}),
@@ -60,7 +61,7 @@ def self_test(table, setting=None, value=None):
     return test, {each.code: each for each in test.measured}
 
 
-@pytest.mark.parametrize(("rig", "measurements"), [("ni", 11), ("harp", 6)])
+@pytest.mark.parametrize(("rig", "measurements"), [("ni", 12), ("harp", 7)])
 def test_a_sound_board_passes_and_its_delay_is_measured_truly(rig, measurements):
     test, measured = self_test(shipped(rig), "bench.faults.line_delays_s", (0.0013,))
     assert [finding for finding in test.findings() if finding.remedy] == []
@@ -76,6 +77,51 @@ def test_each_misbehaviour_fails_its_own_measurement_with_a_cure(rig, setting, v
     assert {code for code, each in measured.items() if not each.passed} == failing
     cured = {finding.subject for finding in test.findings() if finding.remedy}
     assert cured >= {measured[code].subject for code in failing}
+
+
+def drop_bytes(board):
+    board.bench.advance(5)
+    board.emulator.board.ring.clear()
+
+
+def stall_the_host(board):
+    for _ in range(150):
+        board.bench.advance(50)
+
+
+def pull_the_cable(board):
+    board.emulator.unplug()
+    board.bench.advance(50)
+    board.emulator.plug()
+
+
+@pytest.mark.parametrize(
+    ("rig", "mishap"),
+    [
+        ("harp", drop_bytes),
+        ("harp", lambda board: board.emulator.power_cycle()),
+        ("harp", pull_the_cable),
+        ("ni", pull_the_cable),
+        ("ni", stall_the_host),
+    ],
+)
+def test_a_loss_between_two_measurements_is_a_fault(rig, mishap):
+    with emulated(shipped(rig)) as board:
+        (test := SelfTest(board, lambda step: "pulses" in step and mishap(board))).run(FEW)
+    assert "lost samples" in {finding.subject for finding in test.findings() if finding.remedy}
+
+
+def test_outputs_that_stay_on_when_the_board_is_opened_again_are_a_fault(monkeypatch):
+    with emulated(shipped("harp")) as board:
+        kill, kills = board.kill_with_outputs_on, count(1)
+
+        def kill_and_jam():
+            kill()
+            board.emulator.board.switches_outputs = next(kills) < 2
+
+        monkeypatch.setattr(board, "kill_with_outputs_on", kill_and_jam)
+        (test := SelfTest(board, lambda _: None)).run(FEW)
+    assert [each.code for each in test.measured if not each.passed] == ["reopening"]
 
 
 def test_a_turntables_output_is_tested_with_a_small_ramp_and_a_pair_by_its_first_device():
