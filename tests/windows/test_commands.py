@@ -6,17 +6,22 @@ import os
 import re
 import signal
 import subprocess
+import sys
 import urllib.request
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
 import flocculus
 from acq.recording.reader import Recording
 from acq.recording.verify import verify
+from tests import support
 from tests.acq.nodes.support import pids, until
-from tests.support import COMMAND, cli, cli_json, global_fit, refusal, values
+from tests.support import cli, cli_json, global_fit, refusal, values
 
+# What users type. It starts the venv's python.exe, which starts the real one: three processes.
+COMMAND = [Path(sys.executable).with_name("flocculus.exe")]
 RIG = """
 [device]
 driver = "animal"
@@ -34,6 +39,7 @@ def here(tmp_path, monkeypatch):
     assert locale.getencoding() != "utf-8"
     (folder := tmp_path / "séance 実験").mkdir()
     monkeypatch.chdir(folder)
+    monkeypatch.setattr(support, "COMMAND", COMMAND)
     return folder
 
 
