@@ -74,7 +74,7 @@ def _self_test(
 ) -> tuple[list[Finding], Path]:
     """The board is not opened until the user has answered."""
     from acq.diagnostics.loopback.boards import RealBoard
-    from acq.diagnostics.loopback.procedure import Repeats, SelfTest, wiring_instructions
+    from acq.diagnostics.loopback.procedure import LoopbackRepeats, SelfTest, wiring_instructions
 
     board = RealBoard(table, source)
     check_free(out := folder / f"flocculus-loopback-{datetime.now():%Y-%m-%d_%H%M%S}.json")
@@ -89,7 +89,7 @@ def _self_test(
             raise InputError("the test was not begun, because the answer was not yes")
     test = SelfTest(board, _say)
     with kept_awake():
-        test.run(Repeats())
+        test.run(LoopbackRepeats())
     test.save(out, table)
     return test.findings(), out
 

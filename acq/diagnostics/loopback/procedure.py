@@ -29,7 +29,7 @@ _CURES = {
 }
 
 
-class Repeats(NamedTuple):
+class LoopbackRepeats(NamedTuple):
     delays: int = 500
     waveforms: int = 10
     pulses: int = 300
@@ -43,7 +43,7 @@ class SelfTest:
         self._of_device: list[Finding] = []
         self._alarms: list[Alarm] = []
 
-    def run(self, repeats: Repeats) -> None:
+    def run(self, repeats: LoopbackRepeats) -> None:
         """A board that fails on the way is a fault too, and what has been measured is kept."""
         try:
             with closing(Probe(self._board.device())) as probe:
@@ -87,7 +87,7 @@ class SelfTest:
         cures = (each.get(measured.code) for each in (_CURES, self._plan.cures))
         return None if measured.passed else "; ".join(filter(None, cures))
 
-    def _while_running(self, probe: Probe, repeats: Repeats) -> Iterator[LoopbackResult]:
+    def _while_running(self, probe: Probe, repeats: LoopbackRepeats) -> Iterator[LoopbackResult]:
         plan = self._plan
         if plan.lines:
             self._say("Timing the delay from a sample to an output")

@@ -15,12 +15,12 @@ from acq.cli import app
 from acq.diagnostics.loopback import procedure
 from acq.diagnostics.loopback.boards import plan_for, switch_all_on
 from acq.diagnostics.loopback.probe import Probe
-from acq.diagnostics.loopback.procedure import Repeats, SelfTest
+from acq.diagnostics.loopback.procedure import LoopbackRepeats, SelfTest
 from acq.errors import InputError
 from hardware.mock.emulators.loopback import EmulatedBoard
 from tests.benches import shipped
 
-FEW = Repeats(delays=8, waveforms=1, pulses=6)
+FEW = LoopbackRepeats(delays=8, waveforms=1, pulses=6)
 LATE_SOMETIMES = (*[0.0005] * 5, 0.04)
 
 #: The board, what is set on its emulation and to what, and the measurements that must fail.
@@ -162,7 +162,7 @@ def in_real_time(board):
 
 
 def test_the_command_asks_first_and_then_kills_a_real_process(tmp_path, monkeypatch):
-    monkeypatch.setattr(procedure, "Repeats", lambda: FEW)
+    monkeypatch.setattr(procedure, "LoopbackRepeats", lambda: FEW)
     config = tmp_path / "rig.toml"
     words = ["check", str(config), "--loopback", "--folder", str(tmp_path), "--json"]
     with emulated(shipped("harp")) as board, in_real_time(board):
