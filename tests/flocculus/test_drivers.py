@@ -25,7 +25,8 @@ def device(name, **options):
     return make_device(Config(device={"driver": name, **options}, analysis={}), "rig.toml")
 
 
-@pytest.mark.parametrize("name", registry._BUILT_IN)
+# LSL may run only in a network namespace, so tests/hardware/drivers/lsl/session.py checks it.
+@pytest.mark.parametrize("name", [name for name in registry._BUILT_IN if name != "lsl"])
 def test_every_driver_conforms(name):
     if name in WIRED:
         driver = Lockstep(shipped(WIRED[name]), TappedAnimal())

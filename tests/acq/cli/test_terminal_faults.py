@@ -18,6 +18,12 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses a pseudo-t
 CTRL_S, CTRL_Q = b"\x13", b"\x11"
 
 
+def as_in_a_terminal():
+    """The tests themselves may run under nohup, or in the background, which ignore these."""
+    for number in signal.SIGINT, signal.SIGHUP:
+        signal.signal(number, signal.SIG_DFL)
+
+
 def test_a_run_outlives_ctrl_z_ctrl_s_and_a_closed_pipe_and_ends_on_a_hang_up(tmp_path):
     path, shown = tmp_path / "a.floc", bytearray()
     keyboard, terminal = os.openpty()
@@ -33,7 +39,8 @@ def test_a_run_outlives_ctrl_z_ctrl_s_and_a_closed_pipe_and_ends_on_a_hang_up(tm
     screen.start()
     command = [*COMMAND, "demo", "--speed", "1", "--no-monitor", "--out", path]
     wide = os.environ | {"TERM": "xterm", "COLUMNS": "200"}
-    with subprocess.Popen(command, stdout=pipe, stderr=terminal, env=wide, process_group=0) as run:
+    options = {"env": wide, "process_group": 0, "preexec_fn": as_in_a_terminal}
+    with subprocess.Popen(command, stdout=pipe, stderr=terminal, **options) as run:
         try:
             (recorder,) = until(lambda: pids(path, "recorder"))
             run.send_signal(signal.SIGTSTP)
@@ -63,9 +70,6 @@ ENTRY_POINT = [sys.executable, "-c", "from acq.cli import main; main()"]
 
 @pytest.mark.parametrize("command", [COMMAND, ENTRY_POINT], ids=["module", "script"])
 def test_ctrl_c_while_it_is_loading_prints_no_traceback(command, tmp_path):
-    def as_in_a_terminal():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-
     options = {"stderr": subprocess.PIPE, "preexec_fn": as_in_a_terminal, "cwd": tmp_path}
     with subprocess.Popen([*command, "demo", "--no-monitor"], **options) as run:
         until(lambda: "numpy" in Path(f"/proc/{run.pid}/maps").read_text())

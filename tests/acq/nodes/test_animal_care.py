@@ -120,7 +120,8 @@ def test_every_alarm_of_the_rig_has_a_code_that_the_manual_explains():
     manual = (root / "docs/reference/messages.md").read_text(encoding="utf-8")
     folders = "acq/loop", "acq/nodes", "acq/screen", "hardware/drivers/ni"
     codes = set()
-    for path in (path for folder in folders for path in (root / folder).rglob("*.py")):
+    paths = {path for folder in folders for path in (root / folder).rglob("*.py")}
+    for path in paths - {root / "hardware/drivers/ni/loopback.py"}:  # its codes are no alarms
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Call) and ast.unparse(node.func) == "Alarm":
                 assert len(node.args) >= 3, f"{path}, line {node.lineno}"
