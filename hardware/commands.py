@@ -1,6 +1,7 @@
 """What a device can be told. Each command takes effect as soon as the device can manage."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from msgspec import Struct
@@ -20,7 +21,7 @@ class Blank(_Command, frozen=True):
     """Close the shutter, put out any target, stop the stimulus and bring the head to rest."""
 
 
-class Play(_Command, frozen=True):
+class Play(_Command, frozen=True, dict=True):
     """Play segments, one after another, on the device's own clock.
 
     Each thing moves on from where it is, and all directions are the room's, not the head's. At the
@@ -29,7 +30,7 @@ class Play(_Command, frozen=True):
 
     segments: tuple[Segment, ...]
 
-    @property
+    @cached_property
     def duration_s(self) -> float:
         return sum(segment.duration_s for segment in self.segments)
 
@@ -42,25 +43,25 @@ class Play(_Command, frozen=True):
     def position(self, mover: Mover, time_s: np.ndarray) -> np.ndarray:
         """Degrees from where it started, as (time, 2)."""
         out = np.zeros((len(time_s), 2))
-        for segment, since_s in self._timed(time_s):
-            during, after = _during(segment, since_s), since_s >= segment.duration_s
-            out[during] += segment.position(mover, since_s[during])
-            out[after] += segment.position(mover, np.array([segment.duration_s]))
+        for number, during, since_s in self._timed(time_s):
+            out[during] = self._reached(mover)[number]
+            if number < len(self.segments):
+                out[during] += self.segments[number].position(mover, since_s)
         return out
 
     def velocity(self, mover: Mover, time_s: np.ndarray) -> np.ndarray:
         """Degrees a second, as (time, 2). A step has none."""
         out = np.zeros((len(time_s), 2))
-        for segment, since_s in self._timed(time_s):
-            during = _during(segment, since_s)
-            out[during] = segment.velocity(mover, since_s[during])
+        for number, during, since_s in self._timed(time_s):
+            if number < len(self.segments):
+                out[during] = self.segments[number].velocity(mover, since_s)
         return out
 
     def lit(self, light: Light, time_s: np.ndarray) -> np.ndarray:
         """Whether it can be seen at each time."""
         out = np.zeros(len(time_s), bool)
-        for segment, since_s in self._timed(time_s):
-            out[since_s >= 0] = light in segment.lit
+        for number, during, _ in self._timed(time_s) if self.segments else ():
+            out[during] = light in self.segments[min(number, len(self.segments) - 1)].lit
         return out
 
     def seen_velocity(self, time_s: np.ndarray) -> np.ndarray:
@@ -68,16 +69,33 @@ class Play(_Command, frozen=True):
         spot, pattern = self.velocity("spot", time_s), self.velocity("pattern", time_s)
         return np.where(self.lit("spot", time_s)[:, None], spot, pattern)
 
-    def _timed(self, time_s: np.ndarray) -> Iterator[tuple[Segment, np.ndarray]]:
-        start_s = 0.0
-        for segment in self.segments:
-            # Rounded, or a sum such as 0.1 + 0.2 would put a segment's first instant before it.
-            yield segment, np.round(time_s - start_s, 9)
-            start_s += segment.duration_s
+    def _timed(self, time_s: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """Each segment that these times reach: its number, their mask, and their times in it.
 
+        One number more stands for all after the end. No other segment is looked at, because a
+        driver asks for a short piece at a time while its turntable waits for the answer.
+        """
+        # Rounded, or a sum such as 0.1 + 0.2 would put a segment's first instant before it.
+        numbers = self._starts_s.searchsorted(time_s + 5e-10, "right") - 1
+        for number in np.unique(numbers[numbers >= 0]).tolist():
+            during = numbers == number
+            yield number, during, np.round(time_s[during] - self._starts_s[number], 9).clip(0)
 
-def _during(segment: Segment, since_s: np.ndarray) -> np.ndarray:
-    return (since_s >= 0) & (since_s < segment.duration_s)
+    def _reached(self, mover: Mover) -> np.ndarray:
+        """Where it is as each segment starts, and then at the end."""
+        if mover not in self._reached_by:
+            moves = (each.position(mover, np.array([each.duration_s]))[0] for each in self.segments)
+            self._reached_by[mover] = np.cumsum([np.zeros(2), *moves], axis=0)
+        return self._reached_by[mover]
+
+    @cached_property
+    def _reached_by(self) -> dict[Mover, np.ndarray]:
+        return {}
+
+    @cached_property
+    def _starts_s(self) -> np.ndarray:
+        """Of each segment, and then the end."""
+        return np.cumsum([0.0, *(segment.duration_s for segment in self.segments)])
 
 
 class Shift(_Command, frozen=True):

@@ -48,15 +48,21 @@ class LimitChecker:
                 self._paths, self._shift = {}, 0j
         return None
 
+    def head_refusal(self, now: int) -> str | None:
+        """No motion may begin while the head turns."""
+        head_deg_s = self._speed("head", now)
+        if head_deg_s > self._limits.head.acceleration_deg_s2 / self._rate_hz:  # within a sample
+            return f"the head is still turning at {head_deg_s:.1f} deg/s"
+        return None
+
     def _admit_play(self, play: Play, now: int) -> str | None:
         if not (play.segments and all(0 < each.duration_s < math.inf for each in play.segments)):
             return "it needs segments that each last some time"
         if not (self._limits_lights or self._paths or "head" in play.uses):
             self._shift, self._shifted = 0j, now
             return None
-        head_deg_s = self._speed("head", now)
-        if head_deg_s > self._limits.head.acceleration_deg_s2 / self._rate_hz:  # within a sample
-            return f"the head is still turning at {head_deg_s:.1f} deg/s"
+        if refusal := self.head_refusal(now):
+            return refusal
         paths, uses = {}, play.uses
         for mover in self._limited:
             here = self._ahead(mover, now)[:1]

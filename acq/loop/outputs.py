@@ -62,12 +62,20 @@ class Outputs:
             self.make_safe("limit")
         return refusal is None
 
+    def busy_refusal(self, command: Command) -> str | None:
+        """Ask this first. Checking a long play is slow work, which would starve a turning head."""
+        if not isinstance(command, Ramp | Play):
+            return None
+        if self.homing:
+            return "the turntable is still on its way back to the centre"
+        return self._limit_checker.head_refusal(self.now)
+
     def attempt(self, command: Command, cause: int) -> str | None:
         """Send a command for the stimulus, or else only say why not."""
         assert not isinstance(command, Reward), "rewards go through `reward`, which has the caps"
+        if refusal := self.busy_refusal(command):
+            return refusal
         checked = command.play() if isinstance(command, Ramp) else command
-        if isinstance(checked, Play) and self.homing:
-            return "the turntable is still on its way back to the centre"
         if isinstance(command, Play) and (refusal := device_refusal(self._device, command)):
             return refusal
         if refusal := self._limit_checker.admit(checked, self.now):

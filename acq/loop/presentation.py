@@ -9,6 +9,10 @@ from acq.loop.director import LoopContext
 from acq.loop.signals import Signals
 from hardware.commands import Ramp
 
+# The windows are worked out for so long at a time. A long trial's, all at once, would hold the loop
+# up for longer than a turntable's samples last.
+_AHEAD_S = 2.0
+
 
 class Presentation:
     """Made just after the script's command has gone out. The device plays it by itself."""
@@ -23,10 +27,8 @@ class Presentation:
         #: Whether one spoils it. A trial of segments has its fixation windows instead.
         self.spoiled_by_saccades = isinstance(script.command, Ramp) or bool(kind.condition.pulses)
         self.fitted_until_s = script.marks_s[-1] + kind.condition.duration_s
-        self._goals: np.ndarray | None = None
-        self._windows_deg: np.ndarray | None = None
-        if script.fixations:
-            self._goals, self._windows_deg = self._fixation()
+        self._known = range(0)  # the samples, from the onset, that these two are for
+        self._goals, self._windows_deg = np.zeros((0, 2)), np.zeros(0)
 
     @property
     def due(self) -> int:
@@ -36,7 +38,7 @@ class Presentation:
     @property
     def watches(self) -> bool:
         """Whether what the eye does can change its course."""
-        return self._goals is not None
+        return bool(self.script.fixations)
 
     def at(self, time_s: float) -> int:
         return self._onset + self._layout.samples(time_s)
@@ -56,17 +58,20 @@ class Presentation:
 
     def is_broken_by(self, signals: Signals, shift: complex) -> bool:
         """Whether gaze has left its window, which goes with a stabilised spot's `shift`."""
-        if self._goals is None or self._windows_deg is None:
+        if not self.watches:
             return False
-        first = signals.first - self._onset
-        rows = slice(first, first + len(signals.eye))
+        first, count = signals.first - self._onset, len(signals.eye)
+        if first + count > self._known.stop:
+            self._known = range(first, first + count + self._layout.samples(_AHEAD_S))
+            self._goals, self._windows_deg = self._fixation(self._known)
+        rows = slice(first - self._known.start, first - self._known.start + count)
         goals = self._goals[rows] + (shift.real, shift.imag)
-        off_deg = np.hypot(*(signals.eye[: len(goals)] - goals).T)
+        off_deg = np.hypot(*(signals.eye - goals).T)
         return bool((off_deg > self._windows_deg[rows]).any())
 
-    def _fixation(self) -> tuple[np.ndarray, np.ndarray]:
+    def _fixation(self, samples: range) -> tuple[np.ndarray, np.ndarray]:
         """For each sample, where the eye should be in the head, and how near."""
-        play, time_s = self._play, np.arange(self.stop - self._onset) / self._layout.rate_hz
+        play, time_s = self._play, np.arange(samples.start, samples.stop) / self._layout.rate_hz
         windows_deg = np.full(len(time_s), np.inf)
         for each in self.script.fixations:
             windows_deg[(each.start_s <= time_s) & (time_s < each.stop_s)] = each.window_deg

@@ -43,3 +43,13 @@ def test_a_step_comes_at_its_segments_first_instant_and_the_last_light_stays():
     assert play.position("spot", time_s)[:, 0].tolist() == [0, -3, -3]
     assert play.lit("spot", time_s).tolist() == [False, True, True]
     assert not play.velocity("spot", time_s).any()
+
+
+def test_a_piece_of_a_play_takes_work_only_for_its_own_segments(monkeypatch):
+    """A driver asks for one piece after another while the turntable turns."""
+    steps = [Segment(0.1, (), (Motion("head", knots=((0, speed),)),)) for speed in range(100)]
+    play, asked, position = Play(tuple(steps)), [], Segment.position
+    play.position("head", np.zeros(1))
+    monkeypatch.setattr(Segment, "position", lambda *given: asked.append(1) or position(*given))
+    found = play.position("head", np.array([5.05, -1, 99, 4.9]))[:, 0]
+    assert (found, len(asked)) == (pytest.approx([122.5 + 2.5, 0, 495, 117.6]), 2)

@@ -58,15 +58,18 @@ class ActionExecutor:
 
     def send(self, stimulus: Stimulus, cause: int) -> str | None:
         """Or say why not."""
-        refusal = command_refusal(self._device, self._config, stimulus, self._spot)
-        if refusal := refusal or self._outputs.attempt(stimulus, cause):
+        if refusal := (
+            self._outputs.busy_refusal(stimulus)
+            or command_refusal(self._device, self._config, stimulus, self._spot)
+            or self._outputs.attempt(stimulus, cause)
+        ):
             return refusal
         match stimulus:
             case Blank():
                 self._spot = 0j
             case Target(h_deg, v_deg):
                 self._spot = complex(h_deg, v_deg)
-            case Ramp() | Play() if self._config.screen:
+            case Ramp() | Play() if self._config.screen and "spot" in self._outputs.play.uses:
                 self._spot += course(self._outputs.play, "spot").end
         return None
 
