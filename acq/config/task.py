@@ -62,7 +62,7 @@ def _imports(task: Path, source: str) -> dict[str, str]:
     found: dict[str, str] = {}
     unread = [(source, "")]
     while unread:
-        for module in _imported_modules(*unread.pop()):
+        for module in _imported_modules(*unread.pop(), task):
             for name in _files_of(module, task.parent):
                 if name not in found:
                     found[name] = _read_source(task.parent / name)
@@ -75,7 +75,7 @@ def _imports(task: Path, source: str) -> dict[str, str]:
     return dict(sorted(found.items()))
 
 
-def _imported_modules(source: str, package: str) -> Iterator[str]:
+def _imported_modules(source: str, package: str, task: Path) -> Iterator[str]:
     """Every name that might be a module's. An error in the source is reported when it is run."""
     with (
         suppress(SyntaxError, ValueError, RecursionError),
@@ -89,11 +89,19 @@ def _imported_modules(source: str, package: str) -> Iterator[str]:
                     with suppress(ImportError):
                         base = resolve_name("." * level + (module or ""), package)
                         yield from (f"{base}.{alias.name}" for alias in names)
-                case ast.Call(
-                    ast.Name("import_module") | ast.Attribute(_, "import_module"),
-                    [ast.Constant(str(name)), *_],
+                case ast.Call(ast.Name(function) | ast.Attribute(_, function), [name, *_]) if (
+                    function in ("import_module", "__import__")
                 ):
-                    yield name
+                    if isinstance(name, ast.Constant):
+                        yield str(name.value)
+                    else:  # it is worked out as the task runs, so it could be any of them
+                        yield from _modules_beside(task)
+
+
+def _modules_beside(task: Path) -> Iterator[str]:
+    for path in *task.parent.glob("*.py"), *task.parent.glob("*/*.py"):
+        if path != task and (path.parent == task.parent or (path.parent / "__init__.py").is_file()):
+            yield ".".join(path.relative_to(task.parent).with_suffix("").parts)
 
 
 def _files_of(module: str, folder: Path) -> Iterator[str]:

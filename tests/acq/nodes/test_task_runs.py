@@ -97,6 +97,17 @@ BESIDE = {
 }
 
 
+@pytest.mark.parametrize("function", ["importlib.import_module", "__import__"])
+def test_a_task_that_works_out_what_to_import_has_all_beside_it_recorded(tmp_path, function):
+    for name, text in BESIDE.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    source = f"import importlib\ndef start(rig):\n rig.note({function}('tim' + 'ing').WAIT_S)\n"
+    config = load_config(write(tmp_path, f"{source} rig.finish()".encode()))
+    assert config.task.imports.keys() == BESIDE.keys() - {"plain/late.py"}
+    assert [each.text for each in open_mock(config).run() if isinstance(each, Control)] == ["0.1"]
+
+
 def test_the_files_that_a_task_imports_are_recorded_and_run_from_the_record(tmp_path):
     for name, text in (BESIDE | {"unused.py": "", "random.py": "1 / 0"}).items():
         (tmp_path / name).parent.mkdir(exist_ok=True)
