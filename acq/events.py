@@ -12,6 +12,8 @@ from hardware.events import Alarm, Edge, Event, Gap, Samples, Sync
 from hardware.layout import Layout
 
 Action = Literal["pause", "resume", "new_cell", "reward", "note", "exclude", "stop"]
+#: What holds a run up. It is empty while nothing does.
+Halt = Literal["", "pause", "stop"]
 
 
 class Calibration(Struct, frozen=True):
@@ -84,6 +86,8 @@ class Control(Event, frozen=True):
     sample: int
     action: Action
     text: str = ""
+    #: Where a recording is resumed: `limits`, `reward` and, if the header has none, `subject`.
+    in_force: dict[str, Any] | None = None
 
 
 class Exclusion(Event, frozen=True):

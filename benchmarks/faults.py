@@ -25,6 +25,7 @@ import numpy as np
 from acq.bus.sockets import Bus
 from benchmarks.common import machine
 from benchmarks.faults_audit import Audit, Disruption, Witness, audit
+from benchmarks.faults_experimenter import Experimenter
 from tests import latch
 
 TRIALS = 60
@@ -166,7 +167,14 @@ def torment(folder: Path, seed: tuple[int, int]) -> Audit:
         assert victim.command.poll() is None, (folder / "said").read_text()
         time.sleep(0.1)
     with Bus() as bus:
-        witness, since = Witness(bus, address), time.monotonic()
+        witness = Witness(bus, address)
+        while not witness.stream:
+            assert victim.command.poll() is None, (folder / "said").read_text()
+            time.sleep(0.03)
+            witness.look()
+        experimenter = Experimenter(address, witness.stream, rng.spawn(1)[0])
+        experimenter.start()
+        since = time.monotonic()
         wait_s, kind, target, lasts_s = draw(rng)
         while victim.command.poll() is None and (now := time.monotonic()) < deadline:
             time.sleep(0.03)
@@ -183,7 +191,9 @@ def torment(folder: Path, seed: tuple[int, int]) -> Audit:
                 since, (wait_s, kind, target, lasts_s) = now, draw(rng)
     status, survivors = victim.command.poll(), victim.survivors()
     victim.command.wait()
-    return audit(folder, TRIALS, faults, witness, status, survivors)
+    experimenter.dismissed.set()
+    experimenter.join()
+    return audit(folder, TRIALS, faults, experimenter.pauses, witness, status, survivors)
 
 
 def main(wanted: int = 1000, seed: int = 0, at_once: int = 2) -> None:
@@ -219,6 +229,7 @@ def summarise(audits: list[Audit]) -> None:
     print(f"Exit statuses: {dict(Counter(each.status for each in audits))}")
     print(f"Acknowledged records compared: {sum(each.acknowledged for each in audits)}")
     print(f"Pulses compared with the ledger: {sum(each.pulses for each in audits)}")
+    print(f"Pauses in which no stimulus may be sent: {sum(each.pauses for each in audits)}")
     print(f"Recorded gaps: {sum(each.gaps for each in audits)}")
     print(f"The clock was out by at most {max(each.clock_error_s for each in audits):.3f} s")
     for name, times in {

@@ -41,6 +41,7 @@ class Audit:
     acknowledged: int = 0
     gaps: int = 0
     pulses: int = 0
+    pauses: int = 0
     clock_error_s: float = 0.0
     lit_s: list[float] = field(default_factory=list)
     unguarded_s: list[float] = field(default_factory=list)
@@ -54,6 +55,7 @@ class Witness:
         self._source: str | None = None
         self._seen: list[bytes] = []
         self.released = 0
+        self.stream = ""
 
     @property
     def acknowledged(self) -> list[bytes]:
@@ -63,6 +65,7 @@ class Witness:
         frames, status = self._follower.receive(), self._follower.status
         if status is None:
             return
+        self.stream = status.stream
         if self._source in (None, status.source):
             self._seen += frames
             self.released = max(self.released, status.oldest)
@@ -77,6 +80,7 @@ def audit(
     folder: Path,
     trials: int,
     faults: list[Disruption],
+    pauses: list[tuple[float, float]],
     witness: Witness,
     status: int | None,
     survivors: int,
@@ -109,6 +113,8 @@ def audit(
     found.failures = [promise for promise, kept in promises.items() if not kept]
     write_recording(folder / "whole.floc", whole.start, events[:-1])
     found.failures += _untruths(folder, found, origins[0])
+    found.failures += device_side.halts_broken(latch.commands(folder), pauses)
+    found.pauses = len(pauses)
     return found
 
 

@@ -50,6 +50,16 @@ def caps_passed(log, caps_at):
     return faults
 
 
+def halts_broken(log, halts):
+    """Between the two times of each pause or stop, the device must be given no stimulus."""
+    return [
+        f"{command} was sent at {time_s:.3f} s, in the halt from {first_s:.3f} s"
+        for first_s, last_s in halts
+        for time_s, command in log
+        if first_s < time_s < last_s and not isinstance(command, Blank | Reward)
+    ]
+
+
 def ledger_faults(log, data, unsure, within_s):
     """`data` is from `flocculus.load`. In the spans that are `unsure`, the rig had no clock.
 

@@ -10,7 +10,7 @@ from msgspec import structs
 from acq.bus.messages import RewardTotals
 from acq.config.rig import Config
 from acq.errors import InputError
-from acq.events import Abort, Action, Control, End, Issued, Trial, header
+from acq.events import Abort, Action, Control, End, Halt, Issued, Trial, header
 from acq.files.toml import suggestion
 from acq.loop.capabilities import check_lines, has_valve
 from acq.loop.director import Director, LoopContext
@@ -80,7 +80,7 @@ class Acquisition:
         self._recorded = 0  # the end of the last of them; the loop itself may be further on
         self._eye_lost = False
         self._unseen = 0  # for how many samples it has been
-        self._held = False
+        self._held = ""  # until when no stimulus may be shown
         self.latency_s = 0.0  # from the arrival of the latest samples to their commands
         self.ended = False
         self._noticed: set[Alarm] = set()
@@ -105,6 +105,13 @@ class Acquisition:
     def stopping(self) -> bool:
         """Whether only the head has yet to come to rest."""
         return self._ending is not None
+
+    @property
+    def halt(self) -> Halt:
+        """What a rig that took this one's place would have to keep to."""
+        if self._ending and not self._ending[0].failed:
+            return "stop"
+        return "pause" if self._control.paused_by_experimenter else ""
 
     @property
     def rewards(self) -> RewardTotals:
@@ -160,13 +167,21 @@ class Acquisition:
                 self._out.append(issued)
         return self._flush()
 
+    def restore_halt(self, halt: Halt) -> list[Event]:
+        """Keep to the `halt` of a dead rig, whether or not that reached the recorder."""
+        if self._control.stopped:
+            return self.stop("stopped")
+        if not halt or halt == self.halt:
+            return []
+        return self.control(halt, "from before the rig was started again")
+
     def hold(self, reason: str | None) -> list[Event]:
         """Show no stimulus for this reason, and go on recording. None lets the trials go on."""
         if reason and self.directing and not self._held:
             self._interrupt("gap")
             self._out.append(Gap(self.sample, 0, "the stimulus was interrupted"))
             self._out.append(Alarm(self.sample, f"no stimulus is shown {reason}", "stimulus-held"))
-        self._held = bool(reason) and self.director.drives
+        self._held = reason if reason and self.director.drives else ""
         return self._flush()
 
     def step(self) -> list[Event]:
@@ -255,6 +270,8 @@ class Acquisition:
                 self._lose_eye("gap")  # the gap is its own record
             elif self._replaying:
                 self._outputs.ledger.add(event)
+        if not (self.sampling or self.device.can_wait):
+            self._stall_watch.await_samples(arrived)
         if self._device_is_silent(arrived):
             if self.director.drives and not self._eye_lost:  # no sample may be lost, but a ramp is
                 self._out.append(Gap(self.sample, 0, "the stimulus was interrupted"))
@@ -277,6 +294,8 @@ class Acquisition:
             self.director.watch(signals)
         elif self._is_suspended:
             self._stall_watch.excuse()
+        elif self._held:
+            self._stall_watch.check(f"held {self._held}")
         else:
             self._trials.meter.watch(signals)
             self.director.watch(signals)
@@ -286,9 +305,9 @@ class Acquisition:
 
     @property
     def _is_suspended(self) -> bool:
-        """Whether the director may not act."""
+        """Whether the director may not act, for a reason that the experimenter knows."""
         is_over = self.director.finished or self._ending is not None
-        return is_over or self._eye_lost or self._held or self._control.paused_by_experimenter
+        return is_over or self._eye_lost or self._control.paused_by_experimenter
 
     def _until(self) -> int | None:
         if self._ending or self.director.finished or self._control.paused_by_experimenter:
@@ -348,7 +367,7 @@ class Acquisition:
             (self._ending is not None, "the run is ending"),
             (not self.sampling, "the device has not begun to send samples"),
             (self._eye_lost, "the eye signal is lost"),
-            (self._held, "the outputs are being held off"),
+            (bool(self._held), "the outputs are being held off"),
         ):
             if applies:
                 self._outputs.withhold(reason, by_hand=True)

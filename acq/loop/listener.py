@@ -5,6 +5,7 @@ from acq.events import Trial
 from acq.loop.director import Director, LoopContext
 from acq.loop.ramps import RampFinder
 from acq.loop.signals import Signals
+from acq.loop.stall_watch import PATIENCE_S
 from acq.recording.markers import Debouncer
 from decoder.condition import Condition
 from hardware.events import Alarm, Edge
@@ -21,6 +22,7 @@ class Listener(Director):
         self._ramps = None if listen.events else RampFinder(context, listen)
         self._unmatched: list[str] | None = []  # until one matches
         self._debouncer = Debouncer()
+        self._listened = 0  # samples
 
     @property
     def state(self) -> str:
@@ -30,6 +32,9 @@ class Listener(Director):
         if self._ramps and signals.stimulus is not None:
             for trial in self._ramps.push(signals.first, signals.stimulus):
                 self._mark(trial)
+        self._listened += len(signals.eye)
+        if self._listened > self._layout.samples(PATIENCE_S):
+            self._report_unmatched(self._outputs.now)
         self._control.check_goal()
         self.finished = self._control.finishing
 
@@ -44,11 +49,16 @@ class Listener(Director):
         if self._listen.events and self._unmatched is not None:
             self._unmatched.append(f"line {edge.line!r} value {edge.value}")
             if len(self._unmatched) == _PATIENCE_EDGES:
-                seen = ", ".join(sorted(set(self._unmatched)))
-                sample = self._layout.samples(edge.time_us / 1e6)
-                text = f"no event matches [[listen.events]]; there are {seen}"
-                self._emit(Alarm(sample, text, "markers-unmatched"))
-                self._unmatched = None
+                self._report_unmatched(self._layout.samples(edge.time_us / 1e6))
+
+    def _report_unmatched(self, sample: int) -> None:
+        """Once, and only if no event has matched."""
+        if self._listen.events and self._unmatched is not None:
+            seen = ", ".join(sorted(set(self._unmatched)))
+            found = f"there are {seen}" if seen else f"there has been none in {PATIENCE_S:g} s"
+            text = f"no event matches [[listen.events]]; {found}"
+            self._emit(Alarm(sample, text, "markers-unmatched"))
+            self._unmatched = None
 
     def _mark(self, trial: Trial) -> None:
         if not self._control.paused_by_experimenter:

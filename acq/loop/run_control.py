@@ -16,6 +16,7 @@ class RunControl:
         self.latest_advice: Advice | None = None
         self.presented = 0  # trials that the rig has shown and marked, in the whole run
         self.paused_by_experimenter = False
+        self.stopped = False  # by the experimenter, as an earlier rig recorded it
         self._paused_at_goal = False
         self._goal_was_reached = False  # by the current cell
         self._finishing = False
@@ -65,8 +66,10 @@ class RunControl:
         """The experimenter has done something."""
         if action == "pause":
             self.paused_by_experimenter = True
+        elif action == "stop":
+            self.stopped = True
         elif action == "resume":
-            self.paused_by_experimenter = self._paused_at_goal = False
+            self.paused_by_experimenter = self._paused_at_goal = self.stopped = False
         elif action == "new_cell":
             self._cell += 1
             self._goal_was_reached = self._paused_at_goal = False

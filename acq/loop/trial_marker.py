@@ -26,11 +26,20 @@ class TrialMarker:
         self.trial_stop = 0  # the sample at which the marked trials will all have been shown
         self.motion_stop = 0  # and the one at which the latest motion ends
         self._motion: Play | None = None
+        self._completed = 0
         self._rejection: str | None = None  # of the trial under way, whose stimulus may go on
         self._rejection_is_recorded = False
 
+    def completed(self, now: int) -> int:
+        """The sample at which a trial or a motion last ran to its end."""
+        for stop in self.trial_stop, self.motion_stop if self._motion else 0:
+            if self._completed < stop <= now + 1:
+                self._completed = stop
+        return self._completed
+
     def mark(self, onset_us: int, condition: Condition, velocity: np.ndarray | None) -> None:
         """`velocity` is the stimulus's from `onset_us` on, by which a channel can time it."""
+        self.completed(self._layout.samples(onset_us / 1e6))
         self.meter.expect(onset_us, condition, velocity)
         self.recall(onset_us, condition)
 
@@ -46,6 +55,7 @@ class TrialMarker:
 
     def end_motion(self, now: int) -> None:
         """A command has taken the place of the motion. That spoils a trial, if it was too early."""
+        self.completed(now)
         if now + 1 < self.motion_stop:  # one sample early is only a rounding of the two times
             self.interrupt(now, CUT_SHORT)
         self._motion, self.motion_stop = None, min(self.motion_stop, now)
@@ -62,6 +72,7 @@ class TrialMarker:
 
     def abort(self, now: int, reason: str) -> None:
         """As `interrupt`, but it is recorded even before the fitted part of a trial has begun."""
+        self.completed(now)
         self._record(now, reason, stimulus_goes_on=False)
         self.trial_stop, self._rejection_is_recorded = 0, True
 

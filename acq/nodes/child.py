@@ -14,6 +14,7 @@ from typing import TypeVar
 import msgspec
 
 from acq.errors import BAD_INPUT, RunError, describe
+from acq.events import Halt
 from acq.nodes.heartbeat import HEARTBEAT_S, START_S
 from acq.nodes.jobs import Alive, Failed, Guarded, NoRecorder, Order, Report, TakeOver
 from hardware.platforms import take_standard_input
@@ -34,6 +35,7 @@ class Parent:
         self._heard = -math.inf
         self._turns, self._patience_s = 0, START_S
         self._progress = 0, 0.0  # and when it was made
+        self._halt: Halt | None = None
         self._beat_now = threading.Event()
         self._writing = threading.Lock()
         self._orders = os.fdopen(take_standard_input(), "rb")
@@ -60,13 +62,13 @@ class Parent:
             threading.Thread(target=task, daemon=True).start()
         return line
 
-    def alive(self, patience_s: float, progress: int = 0) -> None:
+    def alive(self, patience_s: float, progress: int = 0, halt: Halt | None = None) -> None:
         """The node's loop has come round, and promises to do so again within `patience_s`."""
         self._turns += 1
         if progress != self._progress[0]:
             self._progress = progress, time.monotonic()
-        if patience_s != self._patience_s:
-            self._patience_s = patience_s
+        if patience_s != self._patience_s or halt != self._halt:
+            self._patience_s, self._halt = patience_s, halt
             self._beat_now.set()
 
     def report(self, report: Report) -> None:
@@ -102,7 +104,7 @@ class Parent:
         """On a thread, so that a supervisor that has stopped reading holds up nothing."""
         while True:
             self._beat_now.clear()
-            self.report(Alive(self._turns, self._patience_s, *self._progress))
+            self.report(Alive(self._turns, self._patience_s, *self._progress, self._halt))
             self._beat_now.wait(HEARTBEAT_S)
 
     def _orphan(self) -> None:

@@ -7,7 +7,7 @@ from msgspec import Struct, field
 from acq.bus.sockets import LOOPBACK
 from acq.config.request import AnalysisRequest
 from acq.config.rig import Network
-from acq.events import Issued
+from acq.events import Halt, Issued
 
 
 class RigLink(Struct, frozen=True):
@@ -66,6 +66,7 @@ class TakeOver(Struct, frozen=True, tag=True):
     at_s: float
     only_to_end: bool = False  # make the outputs safe and close the recording
     pulses: tuple[tuple[int, Issued], ...] = ()  # each reward that a rig announced, by number
+    halt: Halt = ""  # a pause or a stop that still holds
 
 
 class NoRecorder(Struct, frozen=True, tag=True):
@@ -82,6 +83,7 @@ class Alive(Struct, frozen=True, tag=True):
     patience_s: float  # the longest that a turn may take
     progress: int = 0  # how far it has got, in units of its own
     progress_at_s: float = 0.0  # and since when, by the monotonic clock
+    halt: Halt | None = None  # a rig's, once it is in charge of the run
 
 
 class Ready(Struct, frozen=True, tag=True):

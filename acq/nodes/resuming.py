@@ -18,6 +18,7 @@ from acq.recording.writer import write_recording
 from hardware.events import Event, Samples
 
 _OF_THE_RIG = {"device", "network"}  # a port may well have another name after a power cut
+_OF_THE_ANIMAL = "limits", "reward", "subject"
 
 
 def resumed_config(config: Config, recording: Recording) -> tuple[Config, list[str]]:
@@ -26,7 +27,7 @@ def resumed_config(config: Config, recording: Recording) -> tuple[Config, list[s
     Of each limit on motion or rewards, the stricter of the two holds.
     Beside it come the names of the config's tables that are not used as they stand.
     """
-    recorded = recording.start.config
+    recorded = _last_in_force(recording)
     if "device" not in recorded:
         raise InputError(f"{recording.path}: it was not recorded by `flocculus run`")
     if other := another_subject(recorded, config.model_dump(mode="json")):
@@ -38,7 +39,8 @@ def resumed_config(config: Config, recording: Recording) -> tuple[Config, list[s
     resumed = validate(Config, table, recording.path)
     limits = stricter_limits(resumed.limits, config.limits)
     reward = stricter_rewards(resumed.reward, config.reward)
-    resumed = resumed.model_copy(update={"limits": limits, "reward": reward})
+    subject = resumed.subject or config.subject
+    resumed = resumed.model_copy(update={"limits": limits, "reward": reward, "subject": subject})
     if resumed.protocol and config.protocol:
         resumed = changed(resumed, protocol={"trials": config.protocol.trials})
     if resumed.task and not config.task:  # a recording may be anyone's, and its task is a program
@@ -51,25 +53,35 @@ def resumed_config(config: Config, recording: Recording) -> tuple[Config, list[s
     return resumed, [name for name, value in config if value != getattr(resumed, name)]
 
 
+def _last_in_force(recording: Recording) -> dict[str, Any]:
+    """The header's config, with whatever an earlier resume changed in it."""
+    config = recording.start.config
+    for event in recording.events():
+        if isinstance(event, Control) and event.in_force:
+            config = config | {k: v for k, v in event.in_force.items() if k in _OF_THE_ANIMAL}
+    return config
+
+
 def copy_to_resume(old: Path, new: Path, config: dict[str, Any]) -> None:
     """Without its end. Refused if the old run already has all the trials that `config` asks for.
 
-    The header stays as it was, so any limits that differ from it are recorded where they begin.
+    The header stays as it was, so the limits and the subject are recorded where the run resumes.
     """
     recording = Recording(old)
     trials = (config.get("protocol") or config.get("task") or {}).get("trials")
-    limits = {key: config.get(key) for key in ("limits", "reward")}
-    differs = {
-        key: table for key, table in limits.items() if table != recording.start.config.get(key)
-    }
+    in_force = {key: config.get(key) for key in _OF_THE_ANIMAL}
+    if recording.start.config.get("subject"):
+        del in_force["subject"]
 
     def events() -> Iterator[Event]:
-        sample = presented = 0
+        sample, presented, before = 0, 0, recording.start.config
         for event in recording.events():
             if isinstance(event, Samples):
                 sample = event.stop
             elif isinstance(event, Trial):
                 presented += 1
+            elif isinstance(event, Control) and event.in_force:
+                before = event.in_force
             if not isinstance(event, End):
                 yield event
         if trials is not None and presented >= trials:
@@ -78,8 +90,8 @@ def copy_to_resume(old: Path, new: Path, config: dict[str, Any]) -> None:
                 "[protocol] or [task]"
             )
         now = datetime.now().astimezone().isoformat(timespec="milliseconds")
-        yield Control(sample, "resume", f"{RESUMED} at {now}")
-        if differs:
+        yield Control(sample, "resume", f"{RESUMED} at {now}", in_force)
+        if differs := {key: table for key, table in in_force.items() if table != before.get(key)}:
             yield Control(sample, "note", f"from here on, these hold: {json.dumps(differs)}")
 
     write_recording(new, recording.start, events(), close=False)

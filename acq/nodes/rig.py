@@ -70,6 +70,7 @@ class Rig:
         elif order:
             text = f"{order.reason}, and has been started again"
             self._publish([Alarm(acquisition.sample, text, "process-restarted")])
+            self._publish(acquisition.restore_halt(order.halt))
 
     def run(self) -> str | None:
         """Acquire until the end, and see it onto the disk. Return what went wrong, if anything."""
@@ -98,6 +99,7 @@ class Rig:
         for call in self._outlet.serve(self._health, timeout_s):
             if isinstance(call, Request) and not self._acquisition.ended:
                 self._publish(self._acquisition.control(call.action, call.text))
+                self._beat()  # so that a pause or a stop outlives this process
             elif isinstance(call, Hello) and call.role == "recorder":
                 self._disk.update(call)
                 self._outlet.release(call.stored)
@@ -116,7 +118,7 @@ class Rig:
         else:
             patience_s = _IDLE_S if acquisition.sampling and not acquisition.ended else _SLOW_S
         progress = acquisition.sample if acquisition.sampling else 0
-        self._parent.alive(max(patience_s, least_s), progress)
+        self._parent.alive(max(patience_s, least_s), progress, acquisition.halt)
 
     def _handshake(self) -> None:
         """No sample is taken until the header is on the disk and every decoder has accepted it."""
@@ -141,6 +143,7 @@ class Rig:
             self._publish(acquisition.hold(self._reason_to_hold()))
             if self._screen:
                 self._publish(self._screen.alarms(acquisition.sample))
+                self._publish(self._screen.corrections())
             self._publish(acquisition.step())
             self._latencies.append(acquisition.latency_s)
             self.serve()

@@ -11,6 +11,7 @@ KEEPS_DYING = "the rig process keeps dying"
 _WITHIN_S = 600.0
 _MOST_OWN_FAULTS = 3  # crashes, and loops that stuck
 _MOST_OF_ANY_KIND = 40  # with kills and freezes from outside, which a new process may well escape
+_MOST_WITH_A_TASK = 6  # a task can bring such a kill about, as by using up the memory
 
 
 class RigDeaths:
@@ -30,6 +31,8 @@ class RigDeaths:
         said = f"{KEEPS_DYING}: {len(self._recent)} times within {_WITHIN_S / 60:g} minutes"
         if sum(own for _, own in self._recent) >= _MOST_OWN_FAULTS:
             return f"{said}, and the last time {own_fault}. The likely cause is {self._suspect()}"
+        if self._task and len(self._recent) >= _MOST_WITH_A_TASK:
+            return f"{said}. The likely cause is {self._suspect()}; it may be using up the memory"
         if len(self._recent) >= _MOST_OF_ANY_KIND:
             return f"{said}. The likely cause is another program, or a computer short of memory"
         return None

@@ -1,17 +1,20 @@
-"""The rig's watch over its screen: whether it is there, and in which trials it dropped frames."""
+"""The rig's watch over its screen: whether it is there, and which trials it failed to show."""
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable
 from itertools import chain, repeat
 
 from msgspec import structs
 
 from acq.bus.messages import Lapse, ScreenReport
-from acq.events import Issued, Trial
+from acq.events import Abort, Exclusion, Issued, Trial
 from hardware.commands import Play, Ramp
-from hardware.events import Alarm, Event
+from hardware.events import Alarm, Event, Samples
 from hardware.layout import Layout
+
+NOT_SHOWN = "not shown"
 
 _SILENCE_S = 0.5
 _FIRST_WORD_S = 2.0  # a screen that was waiting for the run has answered by then
@@ -36,22 +39,32 @@ class ScreenWatch:
         self._said: set[str] = set()
         self._unsaid: list[Alarm] = []
         self._hidden = False
+        self._sample = 0  # how far the stream has got
+        self._seen_until: int | None = None  # and had got, when the screen last said it was visible
+        self._believed_shown: deque[Trial] = deque(maxlen=_REMEMBERED)
+        self._doubted_from_us = math.inf
 
     def absence(self) -> str | None:
         """Until when no stimulus can be shown, if none can."""
         now = self._clock()
         if now - self._heard_s < _SILENCE_S:
             return "until the screen's window can be seen again" if self._hidden else None
+        self._lose_sight()
         self._awaited_s = now if self._awaited_s is None else self._awaited_s
         if self._heard_s == -math.inf and now - self._awaited_s > _FIRST_WORD_S:
             self._say_once(f"no stimulus is shown {self._reason}", "screen-absent")
         return self._reason
 
     def observe(self, event: Event) -> None:
-        if isinstance(event, Trial):
+        if isinstance(event, Samples):
+            self._sample = event.stop
+        elif isinstance(event, Trial):
             self._trials += 1
+            self._believed_shown.append(event)
             if self._motions:
-                self._motions[max(self._motions)].append((self._trials, event))
+                self._motions[latest := max(self._motions)].append((self._trials, event))
+                if latest in self._lapses and self._lapses[latest].missed:
+                    self._doubt(latest)
         elif isinstance(event, Issued) and isinstance(event.command, Ramp | Play):
             self._motions[event.sample] = []
             if len(self._motions) > _REMEMBERED:
@@ -69,16 +82,44 @@ class ScreenWatch:
         if report.hidden != self._hidden:
             self._hidden = report.hidden
             self._unsaid.append(_HIDDEN if report.hidden else _VISIBLE)
+        if report.hidden:
+            self._lose_sight()
+        else:
+            self._seen_until = self._sample
         for lapse in report.lapses:
             if lapse.sample in self._motions and lapse.sample not in self._lapses:
                 code = "screen-missed-motion" if lapse.missed else "screen-dropped-frames"
                 self._unsaid.append(Alarm(0, self._describe(lapse), code))
+                if lapse.missed:
+                    self._doubt(lapse.sample)
         self._lapses = {lapse.sample: lapse for lapse in report.lapses}
 
     def alarms(self, sample: int) -> list[Alarm]:
         """Those since the last call."""
         alarms, self._unsaid = self._unsaid, []
         return [structs.replace(alarm, sample=sample) for alarm in alarms]
+
+    def corrections(self) -> list[Event]:
+        """For each trial that is now known to be in doubt, its end in the record and in the fits.
+
+        The news comes late, when the trial may have been fitted. So an `Abort` is not enough.
+        """
+        events: list[Event] = []
+        from_us, self._doubted_from_us = self._doubted_from_us, math.inf
+        while self._believed_shown and _end_us(self._believed_shown[-1]) > from_us:
+            trial = self._believed_shown.pop()
+            start_us = round(max(from_us, trial.onset_us))
+            events += Abort(start_us, NOT_SHOWN), Exclusion(start_us, _end_us(trial), "", NOT_SHOWN)
+        return events
+
+    def _lose_sight(self) -> None:
+        if self._seen_until is not None:
+            self._doubt(self._seen_until)
+        self._seen_until = None
+
+    def _doubt(self, sample: int) -> None:
+        """Nothing from this sample up to now is known to have been shown."""
+        self._doubted_from_us = min(self._doubted_from_us, self._layout.time_us(sample))
 
     def _say_once(self, text: str, code: str) -> None:
         if text not in self._said:
@@ -97,6 +138,10 @@ class ScreenWatch:
         if lapse.missed:
             return f"the screen did not show {where}: its command came too late"
         return f"the screen dropped {lapse.frames} frame{'s' * (lapse.frames > 1)} in {where}"
+
+
+def _end_us(trial: Trial) -> int:
+    return trial.onset_us + round(1e6 * trial.condition.duration_s)
 
 
 def _at(trials: list[tuple[int, Trial]], time_us: float) -> int:

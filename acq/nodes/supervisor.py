@@ -12,7 +12,7 @@ from acq.bus.sockets import Bus
 from acq.bus.subscription import Subscription
 from acq.config.request import AnalysisRequest
 from acq.errors import InputError, RunError
-from acq.events import Issued
+from acq.events import Halt, Issued
 from acq.files.creation import check_free
 from acq.nodes import jobs
 from acq.nodes.alarms import AlarmLog
@@ -52,6 +52,7 @@ class Run:
         self._rig_deaths = RigDeaths(job.config or {})
         self._rig_is_given_up = False  # a last one has been told only to close the recording
         self._pulses: list[tuple[int, Issued]] = []
+        self._halt: Halt = ""
         self._failure: str | None = None
 
     def __enter__(self) -> Self:
@@ -188,10 +189,13 @@ class Run:
             return
         if why_to_stop := self._rig_deaths.add(dead) or (crashes.too_many and KEEPS_DYING):
             reason, self._rig_is_given_up = why_to_stop, True
+        if (last := dead.heartbeat.latest) and last.halt is not None:
+            self._halt = last.halt
         reached = crashes.furthest
         self.nodes["rig"] = rig = self.standby.take()
         progress = reached.progress, reached.progress_at_s
-        rig.give(jobs.TakeOver(reason, *progress, self._rig_is_given_up, tuple(self._pulses)))
+        pulses, halt = tuple(self._pulses), "stop" if self._stopping else self._halt
+        rig.give(jobs.TakeOver(reason, *progress, self._rig_is_given_up, pulses, halt))
         self._taking_over, self.nodes.no_room = True, False
         _log.warning("%s; the rig is process %d", reason, rig.pid)
         if "recorder" not in self.nodes:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from msgspec import structs
 
@@ -45,7 +45,10 @@ class Recording:
         self.start: Start = self._runs[0][0].start
         for part, *_ in self._runs[1:]:
             self._check_follows(part)
-        self._other_subjects = self._check_subjects()
+        self._subject: tuple[Part, dict[str, Any]] | None = None  # the first config that names one
+        self._other_subjects: dict[Part, str] = {}
+        for part, *_ in self._runs:
+            self._check_subject(part, part.start.config)
 
     @property
     def closed(self) -> bool:
@@ -87,20 +90,18 @@ class Recording:
                 f"{appended} more run(s) were appended to the file, and each is taken for new "
                 "cells; to fit runs as the same cells, give their own files to `fit --join`"
             )
-        return warnings + self._other_subjects
+        return warnings + list(self._other_subjects.values())
 
-    def _check_subjects(self) -> list[str]:
+    def _check_subject(self, part: Part, config: dict[str, Any]) -> None:
         """Runs of different animals are never joined. In one file they are new cells anyway."""
-        named = [parts[0] for parts in self._runs if subject_id(parts[0].start.config)]
-        warnings = []
-        for part in named[1:]:
-            if other := another_subject(named[0].start.config, part.start.config):
-                if part.path != named[0].path:
-                    raise InputError(
-                        f"{part.path}: cannot be joined to {named[0].path}: it {other}"
-                    )
-                warnings.append(f"the run from byte {part.offset} {other}; split the file there")
-        return warnings
+        if subject_id(config) is None:
+            return
+        first, named = self._subject = self._subject or (part, config)
+        if other := another_subject(named, config):
+            if part.path != first.path:
+                raise InputError(f"{part.path}: cannot be joined to {first.path}: it {other}")
+            warning = f"the run from byte {part.offset} {other}; split the file there"
+            self._other_subjects[part] = warning
 
     def _check_follows(self, part: Part) -> None:
         differs = difference(self.start.layout, part.start.layout)
@@ -132,6 +133,8 @@ class Recording:
             for event in map(shift, reader.events()):
                 if isinstance(event, Samples):
                     last = event
+                elif isinstance(event, Control) and event.in_force:  # a resume may name it first
+                    self._check_subject(parts[0], event.in_force)
                 if isinstance(event, Exclusion) and event.stop_us is None:
                     endless.append(event)  # it lasts only until the end of its own run
                 else:

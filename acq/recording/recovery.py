@@ -46,7 +46,7 @@ class RunReader:
         self._damaged_at = 0
         self._onset = 0
         self._new_cells = 0
-        self._resumptions: set[Control] = set()
+        self._resumptions: set[tuple[int, str]] = set()
 
     def events(self) -> Iterator[StreamEvent]:
         """All but the header and the end. Where records are damaged, there is a `Gap` instead."""
@@ -91,7 +91,8 @@ class RunReader:
             raise InputError(f"{part.path}: a second run follows, and its signature is damaged")
         if not (isinstance(event, Control) and event.text.startswith(RESUMED)):
             return
-        if event not in self._resumptions and not (self.end and event.sample >= self._sample):
+        is_known = (event.sample, event.text) in self._resumptions
+        if not is_known and not (self.end and event.sample >= self._sample):
             raise InputError(
                 f"{part.path}: it resumes a run that another of these files carries on "
                 "differently, so they cannot be joined"
@@ -116,8 +117,8 @@ class RunReader:
         match event:
             case Control(action="new_cell"):
                 self._new_cells += 1
-            case Control(text=text) if text.startswith(RESUMED):
-                self._resumptions.add(event)
+            case Control(sample, _, text) if text.startswith(RESUMED):
+                self._resumptions.add((sample, text))
             case Trial(onset_us, condition, int(counted)):
                 # The mark lay between the last trial and this one, wherever the damage was.
                 onset = math.floor(onset_us * self._start.layout.rate_hz / 1e6)

@@ -14,6 +14,7 @@ from acq.files.toml import read_toml, validate
 from acq.formats.exporting.contents import Contents
 from acq.formats.libraries import need
 from acq.formats.progress import Progress, silent
+from acq.recording.joining import another_subject
 
 _FORMATS = {".nwb": "nwb", ".mat": "matlab", "": "tables"}
 
@@ -41,6 +42,8 @@ def export(
     contents = Contents(path, out.parent, progress)
     subject = _subject(contents.start, path, subject_file)
     if subject:
+        if other := another_subject(contents.start.config, {"subject": subject.model_dump()}):
+            contents.warnings.append(f"the export {other} as recorded; check {subject_file}")
         contents.start.config["subject"] = subject.model_dump()
     if kind == "nwb":
         need("pynwb", "nwb", out)

@@ -19,7 +19,7 @@ from acq.events import Abort, End, Withheld
 from acq.loop.acquisition import Acquisition
 from acq.loop.capabilities import check_capabilities
 from acq.loop.continued import ContinuedDevice
-from acq.nodes.resuming import resumed_config
+from acq.nodes.resuming import copy_to_resume, resumed_config
 from acq.recording.reader import Recording
 from acq.recording.resume_state import ResumeState
 from acq.recording.writer import write_recording
@@ -56,6 +56,7 @@ def rest(rig):
 """
 TURN = {"moves": "head", "kind": "sine", "frequency_hz": 1, "speed_deg_s": 12}
 SWEEP = {"moves": "pattern", "kind": "velocity", "speed_deg_s": 20}
+AT_REST_S = 2.5  # for the head to brake and come back, under the strictest limits here
 PROTOCOL = {
     "start": "fixation",
     "window_deg": 30,
@@ -124,7 +125,11 @@ class RandomRun:
         self.rig = Acquisition(self.animal, self.config, clock=lambda: self.animal.now_s)
         self.start, self.recorded, self.pulses = self.rig.start, [], []
         self.rig.announce_pulses_to(lambda *pulse: self.pulses.append(pulse))
-        self.paused, self.safe = False, 1  # so many events are surely on the disk
+        self.safe = 1  # so many events are surely on the disk
+        self.halts, self.halted_s = (
+            [],
+            None,
+        )  # each pause or stop; and when the one that holds began
 
     def draw_config(self, speeds=(5, 15, 15, 60)):
         choice = self.rng.choice
@@ -149,11 +154,14 @@ class RandomRun:
     def control(self, action):
         told = len(self.animal.log)
         self.recorded += self.rig.control(action)
-        if action == "stop" or (action == "pause" and not self.paused):
+        if action in ("stop", "pause") and self.halted_s is None:
             assert (self.animal.now_s, Blank()) in self.animal.log[told:]
             assert (self.rig.state == "braking") == self.animal.homing
             self.happened["braking"] += self.animal.homing
-        self.paused = {"pause": True, "resume": False}.get(action, self.paused)
+            self.halted_s = self.animal.now_s
+        elif action == "resume" and self.halted_s is not None:
+            self.halts.append((self.halted_s, self.animal.now_s))
+            self.halted_s = None
 
     def act(self):
         action = self.rng.choice(
@@ -172,10 +180,11 @@ class RandomRun:
             self.kill()
         else:
             self.control(action)
-        told = len(self.animal.log)
-        self.run_for(math.inf if action == "stop" else self.rng.choice([0.02, 0.3, 0.9]))
-        if self.paused:
-            assert {command for _, command in self.animal.log[told:]} <= {Blank(), Reward(0)}
+            if action in ("pause", "stop") and not self.rig.ended and self.rng.random() < 0.4:
+                self.kill()
+        longest_s = {"pause": AT_REST_S + 0.3}.get(action, 0.9)
+        self.run_for(60 if action == "stop" else self.rng.choice([0.02, 0.3, longest_s]))
+        assert self.rig.ended or action != "stop"
         if self.rig.ended:  # by the stop, or because the task asked for more than the limits allow
             self.resume()
 
@@ -185,12 +194,20 @@ class RandomRun:
             self.control("reward")
         kept = self.safe
         del self.recorded[max(kept, len(self.recorded) - self.rng.integers(12)) :]
+        halt = self.rig.halt  # which its heartbeat has told the supervisor
         self.wait(0.1)
         self.carry_on(self.pulses)
+        self.recorded += (restored := self.rig.restore_halt(halt))
+        if self.rig.halt and self.halted_s is None:  # a "resume" died with it, which is safe
+            self.halted_s = self.animal.now_s
+        self.happened["restored halt"] += bool(restored)
+        self.safe = len(self.recorded)
 
     def resume(self):
-        assert not self.animal.homing
+        assert not (self.animal.homing and self.rig.sampling)
         self.animal.close()
+        while self.animal.homing:  # a driver waits for that as it closes
+            self.wait(0.1)
         old = self.save()
         while True:
             today = self.draw_config()
@@ -199,12 +216,16 @@ class RandomRun:
                 check_capabilities(self.animal, self.config, "today's config")
                 break
             self.happened["refused resume"] += 1
-        self.recorded.pop()  # its end
+        copy_to_resume(
+            old, copy := old.with_suffix(".resumed"), self.config.model_dump(mode="json")
+        )
+        self.recorded = list(Recording(copy).events())
         self.wait(0.2)
         self.in_force.append((self.animal.now_s, today))
         self.pulses = []
         self.carry_on([])
         self.control("resume")
+        self.safe = len(self.recorded)
         self.happened["resume"] += 1
 
     def wait(self, seconds):
@@ -228,7 +249,6 @@ class RandomRun:
         self.recorded += self.rig.recall(events)
         self.recorded += (restored := self.rig.restore_pulses(pulses))
         self.happened["restored pulse"] += len(restored)
-        self.safe, self.paused = len(self.recorded), self.rig._control.paused_by_experimenter
 
     def save(self):
         path = self.folder / f"{len(self.in_force)}.floc"
@@ -254,6 +274,9 @@ class RandomRun:
                     config.limits.head, key
                 ):
                     faults.append(f"the head passed {key} after {first} ms")
+        for first_s, last_s in self.halts:
+            if velocity[round(1000 * (first_s + AT_REST_S)) : round(1000 * last_s)].any():
+                faults.append(f"the head did not come to rest in the halt from {first_s:.3f} s")
         return faults
 
 
@@ -265,11 +288,13 @@ def random_run(seed, folder, actions=30):
         run.act()
     run.run_for(0.01)
     run.control("stop")
-    run.run_for(math.inf)
+    run.run_for(60)
+    run.halts.append((run.halted_s, run.animal.now_s + 1))
     data, log = flocculus.load(run.save()), run.animal.log
     lost = data.gaps["stop"] - data.gaps["start"] > 0.003
     unsure = list(zip(data.gaps["start"][lost], data.gaps["stop"][lost], strict=True))
     faults = run.head_faults() + device_side.caps_passed(log, lambda t: run.config_at(t).reward)
+    faults += device_side.halts_broken(log, run.halts)
     faults += device_side.ledger_faults(log, data, unsure, 1e-6)
     faults += device_side.trial_faults(log, data, unsure, 0.0045)
     if data.reward_totals != run.rig.rewards:
@@ -283,12 +308,13 @@ def random_run(seed, folder, actions=30):
     return faults, run.happened
 
 
-@pytest.mark.parametrize("seeds", [range(0, 12, 2), range(1, 12, 2)], ids=["protocol", "task"])
+@pytest.mark.parametrize("seeds", [range(0, 16, 2), range(1, 16, 2)], ids=["protocol", "task"])
 def test_no_limit_is_passed_and_the_record_is_true(seeds, tmp_path_factory):
     happened = Counter()
     for seed in seeds:
         faults, counts = random_run(seed, tmp_path_factory.mktemp("run"))
         assert faults == [], seed
         happened += counts
-    expected = {"braking", "resume", "restored pulse", "withheld", "pulse", "trial", "pause", "gap"}
+    expected = {"braking", "resume", "withheld", "pulse", "trial", "pause", "gap"}
+    expected |= {"restored pulse", "restored halt"}
     assert expected | {"cut short" if seeds[0] else "refused resume"} <= happened.keys()

@@ -99,6 +99,44 @@ def test_a_wait_of_a_minute_raises_one_alarm_unless_the_run_is_paused():
     assert (alarm.code, "task: start" in alarm.text) == ("no-trials", True)
 
 
+@pytest.mark.parametrize(("shown_s", "alarms"), [(0.1, ["no-trials"]), (0.3, [])])
+def test_trials_that_are_all_cut_short_are_a_stall_too(shown_s, alarms):
+    source = RAMPS.replace("0.3, rest", f"{shown_s}, rest").replace("rig.reward()", "")
+    assert [each.code for each in of(Alarm, steps(begin(source)[1], 70))] == alarms
+
+
+def test_one_long_motion_is_no_stall():
+    _, acquisition = begin("def start(rig):\n rig.send(Ramp(0, 0.1, 65))\n rig.after(70, start)")
+    assert not of(Alarm, steps(acquisition, 75))
+
+
+def test_a_hold_from_the_very_start_is_not_silent():
+    _, acquisition = begin(RAMPS)
+    assert acquisition.hold("until it is guarded") == []
+    (alarm,) = of(Alarm, steps(acquisition, 61))
+    assert "(now: held until it is guarded)" in alarm.text
+
+
+def test_a_device_that_never_begins_to_send_is_an_alarm():
+    device, acquisition = begin(RAMPS)
+    device.queue = [[]] * 2000
+    assert [each.code for each in steps(acquisition, 30)] == ["device-silent"]
+
+
+def test_a_marker_that_never_comes_is_an_alarm_where_the_lines_are_not_known():
+    config = configure("simulated-marked")
+    (alarm,) = of(Alarm, steps(Acquisition(StillDevice(), config, clock=float), 70))
+    assert (alarm.code, "none in 60 s" in alarm.text) == ("markers-unmatched", True)
+
+
+def test_a_play_that_comes_while_the_head_turns_is_refused_before_any_slow_check():
+    play = "Play([Segment(2, [], [Motion('head', sines=[Sine(10, 0.5)])])])"
+    device, acquisition = begin(f"def start(rig):\n rig.send({play})\n rig.after(0.5, start)")
+    device.plays, checked = frozenset(["head"]), []
+    device.refusal = checked.append
+    assert ("still turning" in steps(acquisition, 1)[-1].reason, len(checked)) == (True, 1)
+
+
 def test_a_protocol_whose_every_trial_is_refused_stops():
     config = configure(protocol={"start": "fixation"}, limits={"spot": {"speed_deg_s": 1}})
     events = steps(Acquisition(StillDevice(), config, clock=float), 60)

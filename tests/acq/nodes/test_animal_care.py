@@ -1,22 +1,30 @@
 """Limits, subjects and rewards across a resume, a join and the death of a rig."""
 
 import ast
+import os
 import re
+import signal
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 import flocculus
+from acq.bus.messages import Request
 from acq.config.request import AnalysisRequest
-from acq.config.rig import changed
+from acq.config.rig import Config, changed
 from acq.diagnostics.simulation import configure, simulate
 from acq.errors import InputError, RunError
+from acq.events import Issued
+from acq.formats.exporting.exporter import export
 from acq.nodes.jobs import RigJob
 from acq.nodes.resuming import copy_to_resume, resumed_config
 from acq.nodes.rig_deaths import RigDeaths
 from acq.nodes.supervisor import Run
 from acq.recording.reader import Recording
+from hardware.commands import Play
+from tests.acq.nodes.support import poll_until
 from tests.benches import FakeClock
 from tests.support import save
 
@@ -43,6 +51,55 @@ def test_of_each_limit_the_stricter_holds_and_is_recorded(tmp_path):
     assert (reward.flow_ml_s, reward.most_ml_per_run) == (2, 4)
     copy_to_resume(path, tmp_path / "b.floc", resumed.model_dump(mode="json"))
     assert '"most_per_minute": 3' in flocculus.load(tmp_path / "b.floc").events["text"][-1]
+
+
+def test_a_second_resume_keeps_the_limits_and_the_subject_of_the_first(tmp_path):
+    def resume(old, name, **tables):
+        config = resumed_config(configure(**tables), Recording(old))[0]
+        copy_to_resume(old, tmp_path / name, config.model_dump(mode="json"))
+        return config, tmp_path / name
+
+    unnamed, b = record(tmp_path / "0.floc"), record(tmp_path / "b.floc", subject={"id": "B"})
+    _, once = resume(unnamed, "1.floc", subject={"id": "A"}, reward={"most_per_run": 7})
+    config, twice = resume(once, "2.floc", reward={"most_per_run": 99})
+    assert (config.subject.id, config.reward.most_per_run) == ("A", 7)
+    assert flocculus.load(twice).events["kind"].tolist().count("note") == 1
+    with pytest.raises(InputError, match="is of the subject 'B', not 'A'"):
+        resume(twice, "3.floc", subject={"id": "B"})
+    for paths in (twice, b), (b, twice):
+        with pytest.raises(InputError, match="cannot be joined"):
+            list(Recording(*paths).events())
+
+
+def test_an_export_under_another_animals_name_is_warned_of(tmp_path):
+    (subject := tmp_path / "b.toml").write_text('id = "B"')
+    done = export(record(tmp_path / "a.floc", subject={"id": "A"}), tmp_path / "out", subject)
+    assert "is of the subject 'B', not 'A'" in done.warnings[0]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals")
+@pytest.mark.parametrize("action", ["pause", "stop"])
+def test_a_pause_or_a_stop_outlives_a_rig_that_dies_before_it_is_recorded(tmp_path, action):
+    turn = {"moves": "head", "kind": "sine", "frequency_hz": 0.5, "speed_deg_s": 20}
+    trial = {"name": "VOR", "segments": [{"duration_ms": 60_000, "motions": [turn]}]}
+    config = Config(
+        device={"driver": "animal", "turntable": True},
+        analysis=configure().analysis,
+        protocol={"start": "continuous", "trial": [trial]},
+    )
+    with Run(RigJob(config.model_dump(mode="json")), tmp_path / "a.floc", AnalysisRequest()) as run:
+        poll_until(run, lambda health: health.sample > 500)
+        os.kill(run.nodes["recorder"].pid, signal.SIGSTOP)
+        run._subscription.rig.call(Request(action))
+        poll_until(run, lambda _: run.nodes["rig"].heartbeat.latest.halt)
+        for role in "rig", "recorder":
+            os.kill(run.nodes[role].pid, signal.SIGKILL)
+        if action == "pause":
+            poll_until(run, lambda health: health.gaps and health.state == "paused")
+            run.stop()
+        run.wait()
+    events = list(Recording(tmp_path / "a.floc").events())
+    assert sum(isinstance(each, Issued) and isinstance(each.command, Play) for each in events) == 1
 
 
 def test_a_resumed_protocol_that_passes_todays_limits_is_refused(tmp_path):
@@ -76,6 +133,8 @@ def test_only_deaths_that_come_close_together_stop_a_rig():
     assert "The likely cause is the driver 'box'" in deaths.add(crashed)
     clock.now += 601
     assert [deaths.add(killed) is None for _ in range(40)] == [True] * 39 + [False]
+    deaths = RigDeaths({"task": {"file": "mine.py"}}, clock)
+    assert ["the task mine.py" in (deaths.add(killed) or "") for _ in range(6)].index(True) == 5
 
 
 DIES_AS_THE_VALVE_OPENS = """\

@@ -1,11 +1,17 @@
+import numpy as np
+import pytest
+
 from acq.bus.messages import Lapse, ScreenReport
-from acq.events import Issued, Trial
+from acq.events import Abort, Exclusion, Issued, Trial
 from acq.nodes.screen_watch import ScreenWatch
 from decoder.condition import Condition
 from hardware.commands import Ramp
+from hardware.events import Samples
 from hardware.layout import Layout
+from tests.benches import FakeClock
 
 LAYOUT = Layout(500.0, (), ())
+RAMP = Condition("ramp", duration_s=0.25)
 
 
 def test_each_lapse_is_told_once_with_its_trials():
@@ -47,3 +53,37 @@ def test_a_hidden_screen_holds_the_trials_and_is_an_alarm_each_time():
         assert watch.absence() is None
     codes = "screen-hidden", "screen-not-to-size", "screen-back", "screen-hidden", "screen-back"
     assert tuple(alarm.code for alarm in watch.alarms(0)) == codes
+
+
+@pytest.mark.parametrize("news", [None, ScreenReport(hidden=True)], ids=["silent", "hidden"])
+def test_trials_since_the_screen_was_last_seen_are_not_taken_for_shown(news):
+    watch = ScreenWatch(LAYOUT, "here", clock := FakeClock())
+    watch.observe(Trial(1_000_000, RAMP))
+    watch.observe(Trial(1_900_000, RAMP))
+    watch.observe(Samples(999, np.zeros((1, 0))))
+    watch.update(ScreenReport())
+    watch.observe(Trial(2_200_000, RAMP))
+    assert (watch.absence(), watch.corrections()) == (None, [])
+    clock.now += 0.6
+    watch.update(news)
+    assert watch.absence()
+    assert watch.corrections() == [*unshown(2.2, 2.45), *unshown(2.0, 2.15)]
+    assert (bool(watch.absence()), watch.corrections()) == (True, [])
+
+
+def test_no_trial_of_a_motion_that_the_screen_missed_is_taken_for_shown():
+    watch = ScreenWatch(LAYOUT, "here")
+    watch.observe(Issued(500, 500, Ramp(0, 10, 4)))
+    watch.observe(Trial(1_000_000, RAMP))
+    watch.update(ScreenReport(lapses=(Lapse(500, missed=True),)))
+    assert watch.corrections() == unshown(1.0, 1.25)
+    watch.observe(Trial(1_250_000, RAMP))  # its next cycle
+    assert watch.corrections() == unshown(1.25, 1.5)
+    watch.observe(Issued(3000, 3000, Ramp(0, 10, 4)))
+    watch.observe(Trial(6_000_000, RAMP))
+    assert watch.corrections() == []
+
+
+def unshown(start_s, stop_s):
+    start_us, stop_us = round(1e6 * start_s), round(1e6 * stop_s)
+    return [Abort(start_us, "not shown"), Exclusion(start_us, stop_us, reason="not shown")]

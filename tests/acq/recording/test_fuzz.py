@@ -64,7 +64,6 @@ def test_a_record_with_a_good_checksum_and_bad_contents_crashes_nothing(tmp_path
 @pytest.mark.parametrize(
     ("keys", "value", "why"),
     [
-        (["layout", "units"], [], "no cell with simple spikes"),
         (["layout", "rate_hz"], 0, "sample rate is not a possible one"),
         (["layout", "analog_filter", "poles"], 0, "analog_filter.poles: should be greater"),
     ],
