@@ -1,7 +1,7 @@
 """The eye's gain, phase and latency against a known truth: `python -m benchmarks.behaviour`."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -26,11 +26,17 @@ def behaviour_of(data: flocculus.Arrays) -> EyeBehaviour:
     return eye.behaviour([])
 
 
-def sine_errors(rate_hz: float, seeds: Iterable[int], seconds: int = 60) -> tuple:
+def sine_errors(
+    rate_hz: float,
+    seeds: Iterable[int],
+    seconds: int = 60,
+    eye: Callable = eyes.in_sine,
+    noise_deg: float = 0.05,
+) -> tuple:
     """For each seed: the gain's relative error and the phase's, and whether each is covered."""
     errors, covered = [], []
     for seed in seeds:
-        time, signals = eyes.in_sine(rate_hz, seed, _GAIN, _LEAD_DEG, seconds=seconds)
+        time, signals = eye(rate_hz, seed, _GAIN, _LEAD_DEG, seconds=seconds, noise_deg=noise_deg)
         (sine,) = behaviour_of(flocculus.Arrays(time=time, signals=signals)).sines
         gain, phase = sine.gain, sine.phase_deg
         errors.append((gain.value / _GAIN - 1, phase.value - _LEAD_DEG))
@@ -53,19 +59,21 @@ def ramp_errors(rate_hz: float, seeds: Iterable[int]) -> tuple:
     return np.array(errors), np.array(covered)
 
 
+def show(title: str, names: Iterable[str], errors: np.ndarray, covered: np.ndarray) -> None:
+    for name, error, inside in zip(names, errors.T, covered.T, strict=True):
+        print(
+            f"{title}, {name}: bias {error.mean():+.4f}, SD {error.std():.4f}, "
+            f"coverage {inside.mean():.1%} of {len(inside)}",
+            flush=True,
+        )
+
+
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if sys.argv[1:] else 200
+    seeds = range(1000, 1000 + (int(sys.argv[1]) if sys.argv[1:] else 200))
+    of_sine, of_ramp = ("gain", "phase"), ("gain", "latency", "acceleration")
     for rate in 60, 120, 500:
-        for names, (off, held) in (
-            (("sine gain", "phase"), sine_errors(rate, range(1000, 1000 + count))),
-            (
-                ("ramp gain", "latency", "acceleration"),
-                ramp_errors(rate, range(1000, 1000 + count // 4)),
-            ),
-        ):
-            for name, error, inside in zip(names, off.T, held.T, strict=True):
-                print(
-                    f"{rate} Hz, {name}: bias {error.mean():+.4f}, SD {error.std():.4f}, "
-                    f"coverage {inside.mean():.1%} of {len(inside)}",
-                    flush=True,
-                )
+        show(f"{rate} Hz, VOR", of_sine, *sine_errors(rate, seeds))
+        show(f"{rate} Hz, pursuit", of_sine, *sine_errors(rate, seeds, eye=eyes.in_pursuit))
+        noisy = sine_errors(rate, seeds[::4], eye=eyes.in_pursuit, noise_deg=0.25)
+        show(f"{rate} Hz, noisy pursuit", of_sine, *noisy)
+        show(f"{rate} Hz, ramps", of_ramp, *ramp_errors(rate, seeds[::2]))

@@ -153,7 +153,9 @@ class EyeBehaviour(Struct, kw_only=True):
     lost_share : float
         The share of that time in which the eye was not tracked, or its signal was clipped.
     noise_deg : float or None
-        The SD of the tracker's noise from sample to sample, on the noisier axis.
+        The SD of the tracker's noise on the noisier axis, from samples about 6 ms apart.
+    smallest_saccade_deg : float or None
+        About the size from which saccades stand out, and are found.
     smoothed_above_hz : float or None
         About where the noise is cut off, if the trace has been filtered or upsampled.
     sines : list of SineResponse
@@ -167,18 +169,23 @@ class EyeBehaviour(Struct, kw_only=True):
     course : dict of str to list
         The whole recording in up to 200 parts: `time_s`, the slow-phase velocities `eye_h_deg_s`
         and `eye_v_deg_s`, `saccades_per_s` and `lost_share`.
+    excerpt : dict of str to list
+        Up to 16 s of the trace, from just before the first saccade: `time_s`, `eye_h_deg`,
+        `eye_v_deg`, and `masked`, which is 1 for a sample that is no part of a slow phase.
     """
 
     seconds: float
     rate_hz: float
     lost_share: float
     noise_deg: float | None
+    smallest_saccade_deg: float | None
     smoothed_above_hz: float | None
     sines: list[SineResponse]
     ramps: list[VelocityResponse]
     steady: list[VelocityResponse]
     saccades: Saccades
     course: dict[str, list[float | None]]
+    excerpt: dict[str, list[float | None]]
 
     def responses(self) -> list[SineResponse | VelocityResponse]:
         """The sines, the ramps and the steady motions in one list."""

@@ -19,11 +19,20 @@ HEADINGS = {
     "quick_phases": "quick phases",
     "lost_share": "share lost",
     "noise_deg": "noise, °",
+    "smallest_saccade_deg": "saccades seen from, °",
     "saccades_per_s": "saccades/s",
     "median_size_deg": "median size, °",
     "peak_at_median_deg_s": "its peak speed, °/s",
 }
 
+_MEASURES = (
+    "gain",
+    "phase_deg",
+    "amplitude_deg_s",
+    "slow_phase_deg_s",
+    "latency_ms",
+    "acceleration_deg_s2",
+)
 _MOST_SHOWN = 40  # rows
 
 
@@ -38,11 +47,9 @@ def as_columns(rows: Sequence[Row]) -> dict[str, list[Any]]:
 
 def condition_rows(behaviour: EyeBehaviour) -> list[Row]:
     """One for each sine, ramp and steady motion."""
-    return [
-        *map(_of_sine, behaviour.sines),
-        *(_of_velocity("ramp", each) for each in behaviour.ramps),
-        *(_of_velocity("steady", each) for each in behaviour.steady),
-    ]
+    kinds: dict[str, Sequence[SineResponse | VelocityResponse]]
+    kinds = {"sine": behaviour.sines, "ramp": behaviour.ramps, "steady": behaviour.steady}
+    return [_of_response(kind, each) for kind, responses in kinds.items() for each in responses]
 
 
 def recording_row(behaviour: EyeBehaviour) -> Row:
@@ -51,6 +58,7 @@ def recording_row(behaviour: EyeBehaviour) -> Row:
         "seconds": behaviour.seconds,
         "lost_share": behaviour.lost_share,
         "noise_deg": behaviour.noise_deg,
+        "smallest_saccade_deg": behaviour.smallest_saccade_deg,
         "saccades": saccades.count,
         **flat("saccades_per_s", saccades.rate_per_s),
         "median_size_deg": saccades.median_size_deg,
@@ -73,32 +81,18 @@ def as_html(rows: Sequence[Row]) -> str:
     return f"<table>{line('th', headings)}{''.join(line('td', each) for each in lines)}</table>"
 
 
-def _of_sine(sine: SineResponse) -> Row:
-    return {
-        "condition": sine.condition,
-        "kind": "sine",
-        "count": sine.cycles,
-        "reference": sine.reference,
-        **flat("gain", sine.gain),
-        **flat("phase_deg", sine.phase_deg),
-        **flat("amplitude_deg_s", sine.amplitude_deg_s),
-        "saccades": sine.saccades,
-    }
-
-
-def _of_velocity(kind: str, response: VelocityResponse) -> Row:
-    return {
+def _of_response(kind: str, response: SineResponse | VelocityResponse) -> Row:
+    """Every kind has the same columns, of which some are empty."""
+    row = {
         "condition": response.condition,
         "kind": kind,
-        "count": response.count,
+        "count": response.cycles if isinstance(response, SineResponse) else response.count,
         "reference": response.reference,
-        **flat("gain", response.gain),
-        **flat("slow_phase_deg_s", response.slow_phase_deg_s),
-        **flat("latency_ms", response.latency_ms),
-        **flat("acceleration_deg_s2", response.acceleration_deg_s2),
-        "saccades": response.saccades,
-        "quick_phases": response.quick_phases,
     }
+    for name in _MEASURES:
+        row |= flat(name, getattr(response, name, Estimate()))
+    quick_phases = getattr(response, "quick_phases", None)
+    return row | {"saccades": response.saccades, "quick_phases": quick_phases}
 
 
 def shown_rows(rows: Sequence[Row]) -> list[list[str]]:

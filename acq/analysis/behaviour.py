@@ -79,9 +79,7 @@ class EyeFollower:
     def notices(self, behaviour: EyeBehaviour) -> list[Notice]:
         declared_hz = self._filter.cutoff_hz if self._filter else None
         has_cells = bool(self._layout.units)
-        found = tracker_notices(
-            behaviour.rate_hz, behaviour.smoothed_above_hz, declared_hz, has_cells
-        )
+        found = tracker_notices(behaviour, declared_hz, has_cells)
         if not has_cells and any(each.gain.value is None for each in behaviour.responses()):
             text = (
                 "a gain needs the stimulus: give its position or velocity (stim_h, stim_h_vel), "
@@ -110,8 +108,9 @@ class EyeFollower:
 
 def _later(behaviour: EyeBehaviour, origin_s: float) -> EyeBehaviour:
     """With its times on the clock of the file that was imported."""
-    table, course = behaviour.saccades.table, behaviour.course
-    for columns, name in (table, "start_s"), (table, "end_s"), (course, "time_s"):
+    table, course, excerpt = behaviour.saccades.table, behaviour.course, behaviour.excerpt
+    times = (table, "start_s"), (table, "end_s"), (course, "time_s"), (excerpt, "time_s")
+    for columns, name in times:
         columns[name] = [round((each or 0) + origin_s, 6) for each in columns[name]]
     for point in (point for each in behaviour.responses() for point in each.course):
         point.time_s = round(point.time_s + origin_s, 3)

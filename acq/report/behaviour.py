@@ -29,11 +29,11 @@ _MOST_PANELS = 3
 _SAME_FREQUENCY = 0.03
 
 METHODS = (
-    "Saccades were found offline, as steps of eye position that stood out from the running median "
-    "of velocity by at least 4.5 SD of the local noise, or that the live detector found. They were "
-    "masked from 15 ms before to 30 ms after, as were blinks and artefacts. In sines, the "
-    "remaining eye velocity was regressed, cycle by cycle, on the sine that was fitted to the "
-    "velocity of the stimulus or to the opposite of the head's. In ramps and steady motion, "
+    "Saccades were found offline, as steps of eye position over 14 ms or 50 ms that stood out from "
+    "the running median of such steps by at least 4.5 SD of the local noise, or by the live "
+    "detector. They were masked from 15 ms before to 30 ms after, as were blinks and artefacts. In "
+    "sines, the remaining eye velocity was regressed, cycle by cycle, on the sine that was fitted "
+    "to the velocity of the stimulus or to the opposite of the head's. In ramps and steady motion, "
     "slow-phase velocity is the mean over the last 40% of a trial, or from 1 s on. Latency and "
     "initial acceleration are the corner and the slope of a line that was fitted to the first half "
     "of the rise in the average velocity. The 95% intervals are from a jackknife over up to 20 "
@@ -86,6 +86,8 @@ def eye_tables(eyes: Eyes, out: Path) -> list[EyeTable]:
 
 
 def eye_drawings(behaviour: EyeBehaviour) -> Iterator[Drawing]:
+    caption = "A piece of the trace. Check here that the saccades have been found."
+    yield Drawing("eye-trace", caption, partial(eye_figures.trace, behaviour))
     if behaviour.sines:
         caption = "The average cycle of velocity, without saccades."
         yield Drawing("eye-cycles", caption, partial(eye_figures.cycles, behaviour.sines))

@@ -107,7 +107,7 @@ def _write(
     warnings += _assign(cells, areas)
     fitted = [each.fit for cell in cells for each in cell.data_sets]
     warnings += fonts.warnings([*areas, *(f"{fit.cell}{fit.condition}" for fit in fitted)])
-    if len({each.analyses[0].model_dump_json() for each in outcomes if each.analyses}) > 1:
+    if len({each.analyses[0].model_dump_json() for each in outcomes if each.cells}) > 1:
         warnings.append("the files were not all analysed alike; the report's Methods says how")
     groups = populations(cells)
     tables = [t for t in (*listings(cells), *summaries(groups), comparisons(groups)) if t.rows]

@@ -46,6 +46,7 @@ class Conditions:
     def __init__(self, slow: SlowPhase, saccades: SaccadeList, filter_delay_s: float) -> None:
         self._slow, self._saccades, self._filter_delay_s = slow, saccades, filter_delay_s
         self._cycles: dict[str, SineSums] = {}
+        self._sines_s: list[tuple[float, float]] = []  # each unbroken run of those cycles
         self._marked_sines: dict[str, SineSums] = {}
         self._ramps: dict[str, VelocitySums] = {}
         self._steady: dict[str, VelocitySums] = {}
@@ -58,6 +59,8 @@ class Conditions:
     def add(self, shown: ShownTrial) -> None:
         condition, span_s = shown.condition, (shown.onset_s, shown.stop_s)
         if shown.is_cycle:
+            follows = self._sines_s and shown.onset_s - self._sines_s[-1][1] < condition.duration_s
+            self._sines_s.append((self._sines_s.pop()[0] if follows else span_s[0], span_s[1]))
             self._add_cycles(self._cycles, condition.name, 1 / condition.duration_s, span_s)
             return
         self._has_marks = True
@@ -109,7 +112,8 @@ class Conditions:
             return
         moved = self._slow.read(start_s, now_s, 2 * _SMOOTHING_S)
         every = max(1, round(_SMOOTHING_S * self._slow.rate_hz))
-        if hertz := sines.frequency_of(moved.time_s[::every], moved.eye[::every], purity=0.6):
+        hertz = sines.frequency_of(moved.time_s[::every], moved.eye[::every], purity=0.6)
+        if hertz and hertz * (now_s - start_s) > 1.9:  # one swing could be anything
             name = f"the eye's own sine at {hertz:.3g} Hz"
             self._add_cycles(self._own_sine, name, hertz, (start_s, now_s))
 
@@ -119,7 +123,9 @@ class Conditions:
         return _known(each.response(left_out) for each in found.values())
 
     def ramps(self, left_out: LeftOut) -> list[VelocityResponse]:
+        """A mark that comes during a sine, such as one for each cycle, starts no ramp."""
         found = self._ramps if self._has_marks else self._unmarked_ramps
+        left_out = [*left_out, *self._sines_s]
         return _known(each.response(left_out) for each in found.values())
 
     def steady(self, left_out: LeftOut) -> list[VelocityResponse]:

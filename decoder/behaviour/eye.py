@@ -12,6 +12,7 @@ import numpy as np
 
 from decoder.behaviour import tracker
 from decoder.behaviour.conditions import STEADY_S, Conditions, ShownTrial
+from decoder.behaviour.excerpt import TraceExcerpt
 from decoder.behaviour.repeats import LeftOut, RepeatSums, listed, means, with_intervals
 from decoder.behaviour.saccade_list import SaccadeList
 from decoder.behaviour.saccade_search import search
@@ -26,7 +27,8 @@ _FASTEST_HZ = 1500  # faster signals are averaged down
 _ROOM_S = 0.2  # after a trial, for the filters and the tracker's delay
 _MOST_COURSE_POINTS = 200
 # The sums of each second.
-_TRACKED_S, _SECONDS, _SACCADES, _SLOW_SAMPLES, _VELOCITY, _NOISE = 0, 1, 2, 3, slice(4, 6), 6
+_TRACKED_S, _SECONDS, _SACCADES, _SLOW_SAMPLES, _VELOCITY = 0, 1, 2, 3, slice(4, 6)
+_NOISE, _SMALLEST = 6, 7
 
 
 class EyeAnalysis:
@@ -48,6 +50,7 @@ class EyeAnalysis:
         self.saccades = SaccadeList()
         self._conditions = Conditions(self._slow, self.saccades, filter_delay_ms / 1000)
         self._spectrum, self._seconds = tracker.NoiseSpectrum(self._rate_hz), RepeatSums()
+        self._excerpt = TraceExcerpt(self._rate_hz)
         self._pending: deque[ShownTrial] = deque()
         self._first: int | None = None  # the row at which the recording starts
         self._done = 0  # the rows before this one have been measured
@@ -82,20 +85,21 @@ class EyeAnalysis:
         tracked = sums[sums[:, _TRACKED_S] > 0]
         (rate,) = with_intervals(tracked, lambda s: s[:, [_SACCADES]] / s[:, [_TRACKED_S]])
         rate.low = rate.low and max(rate.low, 0.0)
-        noises = sums[np.isfinite(sums[:, _NOISE]), _NOISE]
         # The seconds that are left out are whole ones, so their saccades must go with them.
         gone = [(self._whole_s(a, np.floor), self._whole_s(b, np.ceil)) for a, b in left_out]
         return EyeBehaviour(
             seconds=round(float(total[_SECONDS]), 3),
             rate_hz=self._source_hz,
             lost_share=round(float(1 - total[_TRACKED_S] / total[_SECONDS]), 6) + 0.0,
-            noise_deg=float(np.median(noises)) if len(noises) else None,
+            noise_deg=_usual(tracked[:, _NOISE]),
+            smallest_saccade_deg=_usual(tracked[:, _SMALLEST]),
             smoothed_above_hz=self._spectrum.cutoff_hz(),
             sines=self._conditions.sines(left_out),
             ramps=self._conditions.ramps(left_out),
             steady=self._conditions.steady(left_out),
             saccades=self.saccades.summary(gone, rate, self._rate_hz),
             course=_course(spans_s, sums),
+            excerpt=self._excerpt.columns(),
         )
 
     def _whole_s(self, time_s: float, rounded: np.ufunc) -> float:
@@ -110,9 +114,10 @@ class EyeAnalysis:
         time_s = self._slow.zero_s + np.arange(first - margin, stop + margin) / rate_hz
         eye, own = np.ascontiguousarray(samples[:, :2]), slice(margin, len(samples) - margin)
         tracked, found = np.isfinite(eye).all(axis=1), search(eye, rate_hz)
-        sound = np.where(found.outliers[:, None], np.nan, eye)
+        sound = np.where(found.artefacts[:, None], np.nan, eye)
         slow = without_fast_phases(sound, found.fast, rate_hz) if tracked.any() else eye
-        self.saccades.add(found, time_s, eye, own)
+        count = self.saccades.add(found, time_s, eye, own)
+        self._excerpt.add(time_s[own], eye[own], slow[own], count)
         self._slow.write(first, slow[own], samples[own, 2:])
         self._spectrum.add(slow[own])
         velocity = np.diff(slow, axis=0) * rate_hz
@@ -126,7 +131,8 @@ class EyeAnalysis:
                 len(self.saccades.directions_deg(*span_s)),
                 len(moving),
                 *moving.sum(axis=0),
-                tracker.noise_deg(slow[rows]) * math.sqrt(self._bin),
+                tracker.noise_deg(slow[rows], rate_hz),
+                found.smallest_deg,
             ]
             self._seconds.add(*span_s, np.array(sums))
         self._done = stop
@@ -143,6 +149,11 @@ class EyeAnalysis:
             conditions.search(self._searched_s, min(self._searched_s + 2, now_s))
             self._searched_s += 2
         conditions.search_the_eye((self._first or 0) / self._rate_hz, now_s, final)
+
+
+def _usual(values: np.ndarray) -> float | None:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else None
 
 
 def _course(spans_s: np.ndarray, sums: np.ndarray) -> dict[str, list[float | None]]:

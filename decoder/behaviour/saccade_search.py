@@ -1,32 +1,34 @@
 """Finding saccades after the fact, when the trace on both sides of each is known.
 
-At each sample, the step is the eye's mean position just after less its mean position just before.
-Smooth movement is the running median of that step, and is taken off. What is left is compared with
-a threshold for each axis, which grows with the noise and with how fast smooth movement is changing.
-So a quiet tracker shows microsaccades, and the onset of following is not taken for one.
-
-In heavy noise that threshold is high. So the live detector, which follows noise from moment to
-moment, is run too, and any saccade that only it has found is added.
+Steps of position are looked for on two scales of time. The brief one finds microsaccades, and times
+them well. The long one takes in a whole saccade and averages more samples, so it finds those that a
+slow or noisy camera hides. The live detector, which follows the noise more closely, is run too.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
+from decoder.behaviour.steps import (
+    PositionSteps,
+    StepScale,
+    departure,
+    noise_of,
+    rows_in,
+    running_median,
+)
 from decoder.signal import filters
 from decoder.signal.saccades import SaccadeDetector
 from decoder.signal.small_saccades import LOWEST_RATE_HZ
 
-_MEAN_S, _APART_S = 0.010, 0.014  # each mean's length, and the time between their middles
-_SMOOTH_S = 0.2  # of the running median: over twice as long as most saccades
-_NOISE_FACTOR = 4.5  # times the noise's standard deviation
-_SMALLEST_DEG = 0.06
-_LOCAL_S = 0.3  # noise is measured over this too, since it comes and goes
-# A noisier tracker also has artefacts that look like small saccades. So above this much noise, the
-# threshold rises faster than the noise does, by up to this factor.
-_QUIET_DEG, _MOST_WARY = 0.04, 2.0
-_CHANGE_FACTOR = 0.7  # times the range of smooth movement nearby
+BRIEF = StepScale(mean_s=0.010, apart_s=0.014, smooth_s=0.2, smallest_deg=0.06)
+LONG = StepScale(
+    mean_s=0.03, apart_s=0.05, smooth_s=0.35, smallest_deg=0.25, doubt_factor=2.5, most_wary=1.2
+)
+
+_HIDDEN = 5.0  # a saccade of more than so many brief thresholds would have shown on that scale
+_FLANK_SHARE = 0.5  # of a long step; more than this just beside it is smooth movement
 _VELOCITY_S = 0.006  # the span of the difference that times a saccade and gives its peak speed
 _EDGE_SHARE, _EDGE_NOISE = 0.1, 2.0  # it starts and ends at this share of its peak, or in the noise
 #: After a saccade the eye settles. For so many seconds, a movement under this share of it is that.
@@ -35,7 +37,11 @@ _SETTLED_S = 0.03
 _LASTING = 0.25  # the share of its step that must remain after that; an artefact comes back
 _LONGEST_S = 0.2
 _FASTEST_DEG_S = 1500
-_MAD_TO_SD = 1.4826
+# A blink that the tracker has not marked throws the trace far away and back, with hardly a pause.
+_BLINK_DEG, _BLINK_DEG_S = 5.0, 100.0
+_SHORTEST_BLINK_S, _LONGEST_BLINK_S, _BLINK_PAUSE_S = 0.18, 0.6, 0.03
+
+_Span = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -45,122 +51,150 @@ class FoundSaccades:
     spans: np.ndarray  # (saccade, 2): the last row before each, and the first row after it
     peak_deg_s: np.ndarray  # NaN for one that the end of the recording cuts short
     fast: np.ndarray  # the rows of any fast movement, which may be a saccade or an artefact
-    outliers: np.ndarray  # single rows that are as good as lost
+    artefacts: np.ndarray  # the rows that are as good as lost: single outliers, and blinks
+    smallest_deg: float = np.nan  # about the size from which saccades are found here
 
 
 def search(position: np.ndarray, rate_hz: float) -> FoundSaccades:
     """`position` is (row, 2), with NaN where it was lost. Give a few seconds: noise is pooled."""
-
-    def rows(seconds: float) -> int:
-        return max(1, round(seconds * rate_hz))
-
     known = np.isfinite(position).all(axis=1)
-    fast = np.zeros(len(known), bool)
-    if known.sum() < 2 * rows(_APART_S) + 6:
-        return FoundSaccades(np.empty((0, 2), int), np.empty(0), fast, fast)
-    eye = filters.bridged(position, known)
-    outliers = _outliers(eye, known)
-    eye = filters.bridged(position, known & ~outliers)
-    smoothed = filters.centred(eye, filters.boxcar(rows(_MEAN_S)))
-    window = max(rows(_SMOOTH_S), 7) | 1
-    step, smooth = _departure(smoothed, rows(_APART_S), window)
-    change = ndimage.maximum_filter1d(smooth, window, 0) - ndimage.minimum_filter1d(
-        smooth, window, 0
-    )
-    noise = np.maximum(
-        _noise(step, known), _MAD_TO_SD * _median(np.abs(step), max(rows(_LOCAL_S), 15) | 1)
-    )
-    others = (_CHANGE_FACTOR * change) ** 2 + _SMALLEST_DEG**2
-    # What is doubtful is not counted as a saccade, but it is kept out of the slow phases.
-    fast |= (step**2 / ((_NOISE_FACTOR * noise) ** 2 + others)).sum(axis=1) > 1
-    noise *= (np.hypot(*noise.T) / _QUIET_DEG).clip(1, _MOST_WARY)[:, None]
-    excess = (step**2 / ((_NOISE_FACTOR * noise) ** 2 + others)).sum(axis=1)
-
-    span = rows(_VELOCITY_S)
-    moves, glide = (each / span for each in _departure(eye, span, window))
-    jitter = _noise(moves, known)
-    spans: list[tuple[int, int]] = []
-    for first, stop in _runs(excess > 1):
-        way = step[first + excess[first:stop].argmax()]
-        way = way / np.hypot(*way)
-        start, end = _ends(moves @ way, first, stop, _EDGE_NOISE * np.hypot(*(jitter * way)))
-        fast[min(start, first) : max(end, stop) + 1] = True
-        if spans:
-            earlier, size = (np.hypot(*(eye[b] - eye[a])) for a, b in (spans[-1], (start, end)))
-            since_s = (start - spans[-1][1]) / rate_hz
-            if any(since_s < soon_s and size <= share * earlier for soon_s, share in _SETTLING):
-                continue
-            if since_s < _SETTLING[0][0]:
-                spans.pop()
-        spans.append((start, end))
-
-    travelled = np.cumsum(glide, axis=0) - glide
-    level = smoothed - travelled
-    kept = [each for each in spans if _lasts(level, *each, rows(_SETTLED_S))]
-    live = SaccadeDetector(rate_hz).push(0, position)[1] if rate_hz >= LOWEST_RATE_HZ else []
-    for each in live:
-        first, stop = max(0, each.start), min(each.end, len(eye) - 1)
-        if first < stop and not any(start <= stop and first <= end for start, end in kept):
-            way = (moved := level[stop] - level[first]) / (np.hypot(*moved) + 1e-12)
-            start, end = _ends(moves @ way, first, stop, _EDGE_NOISE * np.hypot(*(jitter * way)))
-            kept += [(start, end)] * (not any(a < end and start < b for a, b in kept))
-            fast[min(start, first) : max(end, stop) + 1] = True
-
-    speed = np.hypot(*(moves + glide).T) * rate_hz
-    last = int(np.flatnonzero(known)[-1])  # a saccade may be under way as the recording ends
-    kept = [
-        (start, end)
-        for start, end in sorted((start, min(end, last)) for start, end in kept)
-        if 0 < end - start <= _LONGEST_S * rate_hz
-        and speed[start:end].max() < _FASTEST_DEG_S
-        and known[max(0, start - 1) : end + 1].mean() > 0.8
-        and known[[max(0, start - 1), end]].all()  # or its size cannot be known
-    ]
-    peaks = np.array([speed[start:end].max() if end < last else np.nan for start, end in kept])
-    return FoundSaccades(np.array(kept, int).reshape(-1, 2), peaks, fast, outliers)
+    if known.sum() < 2 * rows_in(BRIEF.apart_s, rate_hz) + 6:
+        none = np.zeros(len(known), bool)
+        return FoundSaccades(np.empty((0, 2), int), np.empty(0), none, none)
+    return _SaccadeSearch(position, known, rate_hz).found()
 
 
-def _lasts(level: np.ndarray, start: int, end: int, rows: int) -> bool:
-    """`level` is the position without its smooth movement."""
-    moved = level[end] - level[start]
-    before, after = level[max(0, start - rows) : start + 1], level[end : end + rows + 1]
-    return (np.median(after, axis=0) - np.median(before, axis=0)) @ moved > _LASTING * moved @ moved
+class _SaccadeSearch:
+    def __init__(self, position: np.ndarray, known: np.ndarray, rate_hz: float) -> None:
+        self._position, self._known, self._rate_hz = position, known, rate_hz
+        self._outliers = _outliers(filters.bridged(position, known), known)
+        self._eye = eye = filters.bridged(position, known & ~self._outliers)
+        self._brief = PositionSteps(eye, known, rate_hz, BRIEF)
+        self._long = PositionSteps(eye, known, rate_hz, LONG)
+        span = rows_in(_VELOCITY_S, rate_hz)
+        # Each row's move to the next, in its fast part and its smooth part.
+        self._moves, self._glide = (e / span for e in departure(eye, span, self._brief.window))
+        self._level = self._brief.smoothed - (np.cumsum(self._glide, axis=0) - self._glide)
+        self._fast = self._brief.doubtful.copy()
+
+    def found(self) -> FoundSaccades:
+        known, rate_hz = self._known, self._rate_hz
+        kept = list(filter(self._lasts, self._without_settling(list(self._on_brief_scale()))))
+        kept += list(self._by_live_detector(kept))
+        kept = self._without_settling(sorted([*kept, *self._on_long_scale(kept)]), kept)
+        blinks = self._blinks()
+        speed = np.hypot(*(self._moves + self._glide).T) * rate_hz
+        last = int(np.flatnonzero(known)[-1])  # a saccade may be under way as the recording ends
+        kept = [
+            (start, end)
+            for start, end in ((start, min(end, last)) for start, end in kept)
+            if 0 < end - start <= _LONGEST_S * rate_hz
+            and speed[start:end].max() < _FASTEST_DEG_S
+            and known[max(0, start - 1) : end + 1].mean() > 0.8
+            and known[[max(0, start - 1), end]].all()  # or its size cannot be known
+            and not blinks[start:end].any()
+        ]
+        peaks = [speed[start:end].max() if end < last else np.nan for start, end in kept]
+        spans = np.array(kept, int).reshape(-1, 2)
+        artefacts = self._outliers | blinks
+        return FoundSaccades(spans, np.array(peaks), self._fast, artefacts, self._smallest_deg())
+
+    def _on_brief_scale(self) -> Iterator[_Span]:
+        for first, stop in _runs(self._brief.excess > 1):
+            yield self._timed(self._moves, self._brief.peak(first, stop)[1], first, stop)
+
+    def _by_live_detector(self, taken: list[_Span]) -> Iterator[_Span]:
+        if self._rate_hz < LOWEST_RATE_HZ:
+            return
+        taken = list(taken)
+        for each in SaccadeDetector(self._rate_hz).push(0, self._position)[1]:
+            first, stop = max(0, each.start), min(each.end, len(self._eye) - 1)
+            if first < stop and not _overlaps(taken, first - 1, stop + 1):
+                moved = self._level[stop] - self._level[first]
+                span = self._timed(self._moves, moved / (np.hypot(*moved) + 1e-12), first, stop)
+                if not _overlaps(taken, *span):
+                    taken.append(span)
+                    yield span
+
+    def _on_long_scale(self, taken: list[_Span]) -> Iterator[_Span]:
+        long, flank = self._long, round(1.5 * self._long.apart)
+        for first, stop in _runs(long.doubtful):
+            row, way = long.peak(first, stop)
+            beside = long.step[np.clip([row - flank, row + flank], 0, len(long.step) - 1)] @ way
+            hidden = np.hypot(*(long.step[row] / self._brief.threshold[row])) < _HIDDEN
+            if hidden and beside.max() < _FLANK_SHARE * long.step[row] @ way:
+                self._fast[first:stop] = True
+                if long.excess[row] > 1 and not _overlaps(taken, first - 1, stop + 1):
+                    span = self._timed(self._brief.step, way, first, stop)
+                    if self._lasts(span) and not _overlaps(taken, *span):
+                        yield span
+
+    def _timed(self, moves: np.ndarray, way: np.ndarray, first: int, stop: int) -> _Span:
+        """The ends of the movement whose peak is among these rows. It is marked as fast."""
+        along = moves @ way
+        noise = _EDGE_NOISE * np.hypot(*(noise_of(moves, self._known) * way))
+        start = end = first + int(along[first:stop].argmax())
+        slow = max(_EDGE_SHARE * along[start], min(noise, along[start] / 2))
+        while start > 0 and along[start - 1] > slow:
+            start -= 1
+        while end < len(along) - 2 and along[end + 1] > slow:
+            end += 1
+        end = min(end + 1, len(along) - 1)
+        self._fast[min(start, first) : max(end, stop) + 1] = True
+        return start, end
+
+    def _without_settling(self, spans: list[_Span], sure: list[_Span] | None = None) -> list[_Span]:
+        """Those that are `sure` are kept in any case."""
+        kept: list[_Span] = []
+        for span in spans:
+            if kept and span not in (sure or ()):
+                earlier, size = (
+                    np.hypot(*(self._eye[b] - self._eye[a])) for a, b in (kept[-1], span)
+                )
+                since_s = (span[0] - kept[-1][1]) / self._rate_hz
+                if any(since_s < soon_s and size <= share * earlier for soon_s, share in _SETTLING):
+                    continue
+                if since_s < _SETTLING[0][0]:
+                    kept.pop()
+            kept.append(span)
+        return kept
+
+    def _lasts(self, span: _Span) -> bool:
+        (start, end), level, rows = span, self._level, rows_in(_SETTLED_S, self._rate_hz)
+        moved = level[end] - level[start]
+        before, after = level[max(0, start - rows) : start + 1], level[end : end + rows + 1]
+        remains = np.median(after, axis=0) - np.median(before, axis=0)
+        return bool(remains @ moved > _LASTING * moved @ moved)
+
+    def _blinks(self) -> np.ndarray:
+        blinks, pause = np.zeros(len(self._eye), bool), round(_BLINK_PAUSE_S * self._rate_hz)
+        speed = np.hypot(*np.gradient(self._brief.smoothed, axis=0).T) * self._rate_hz
+        for first, stop in _runs(filters.spread(self._fast | (speed > _BLINK_DEG_S), 0, pause)):
+            seconds = (stop - pause - first) / self._rate_hz
+            if _SHORTEST_BLINK_S < seconds < _LONGEST_BLINK_S and self._fast[first:stop].any():
+                away = np.hypot(*(self._eye[first:stop] - self._eye[first]).T)
+                blinks[first:stop] = away.max() > max(_BLINK_DEG, 2 * away[-1])
+        return blinks
+
+    def _smallest_deg(self) -> float:
+        """A brief step holds about half of a saccade, and a long step nearly all of it."""
+        brief, long = (
+            np.median(e.threshold[self._known], 0).max() for e in (self._brief, self._long)
+        )
+        return float(min(2 * brief, 1.1 * long))
 
 
 def _outliers(eye: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Single samples that a video tracker has put far from both their neighbours."""
-    off = eye - _median(eye, 3)
+    off = eye - running_median(eye, 3)
     around = np.abs(np.gradient(eye, axis=0))
-    usual = _noise(np.diff(eye, axis=0, prepend=eye[:1]), known)
-    return (np.abs(off) > 5 * usual + 4 * around + _SMALLEST_DEG).any(axis=1)
+    usual = noise_of(np.diff(eye, axis=0, prepend=eye[:1]), known)
+    return (np.abs(off) > 5 * usual + 4 * around + BRIEF.smallest_deg).any(axis=1)
 
 
-def _departure(eye: np.ndarray, span: int, window: int) -> tuple[np.ndarray, np.ndarray]:
-    """The move over `span` rows around each row and the next, less its median; and that median."""
-    padded = np.pad(eye, (((span - 1) // 2, span // 2 + 1), (0, 0)), "edge")
-    moves = padded[span:] - padded[:-span]
-    smooth = _median(moves, window)
-    return moves - smooth, smooth
-
-
-def _median(values: np.ndarray, window: int) -> np.ndarray:
-    """Running, for each axis by itself, since scipy is much faster in one dimension."""
-    return np.column_stack([ndimage.median_filter(each, window) for each in values.T.copy()])
-
-
-def _noise(values: np.ndarray, known: np.ndarray) -> np.ndarray:
-    return _MAD_TO_SD * np.median(np.abs(values[known]), axis=0)
+def _overlaps(spans: list[_Span], first: int, stop: int) -> bool:
+    return any(start < stop and first < end for start, end in spans)
 
 
 def _runs(marked: np.ndarray) -> list[list[int]]:
     return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2).tolist()
-
-
-def _ends(along: np.ndarray, first: int, stop: int, noise: float) -> tuple[int, int]:
-    start = end = first + int(along[first:stop].argmax())
-    slow = max(_EDGE_SHARE * along[start], min(noise, along[start] / 2))
-    while start > 0 and along[start - 1] > slow:
-        start -= 1
-    while end < len(along) - 2 and along[end + 1] > slow:
-        end += 1
-    return start, min(end + 1, len(along) - 1) if start < len(along) - 1 else start

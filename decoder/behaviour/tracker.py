@@ -3,6 +3,7 @@
 import numpy as np
 
 from decoder.behaviour.saccade_list import SLOWEST_FOR_SHAPE_HZ
+from decoder.behaviour_results import EyeBehaviour
 from decoder.notices import Notice, note, warning
 from decoder.signal.small_saccades import LOWEST_RATE_HZ
 
@@ -13,11 +14,15 @@ _LOWEST_CUTOFF_HZ = 12
 _SHELF, _CLIFF = 20.0, 60.0
 _LEAST_NOISE_DEG = 1e-4  # anything less is the rounding of numbers
 _HARMLESS_CUTOFF_HZ = 60
+_NOISE_APART_S = 0.006  # neighbouring samples share their noise, if the rig has filtered them
+_HARMLESS_SACCADE_DEG = 0.75  # to miss smaller ones adds under about 1% to the gain of pursuit
 
 
-def noise_deg(slow: np.ndarray) -> float:
+def noise_deg(slow: np.ndarray, rate_hz: float) -> float:
     """From third differences, which smooth movement hardly enters. NaN if too little is known."""
-    thirds = np.diff(slow, 3, axis=0)
+    thirds, apart = slow, max(1, round(_NOISE_APART_S * rate_hz))
+    for _ in range(3):
+        thirds = thirds[apart:] - thirds[:-apart]
     thirds = thirds[np.isfinite(thirds).all(axis=1)]
     return float(np.sqrt(np.square(thirds).mean(axis=0).max() / 20)) if len(thirds) > 10 else np.nan
 
@@ -68,12 +73,17 @@ def _repeats(piece: np.ndarray) -> float:
 
 
 def tracker_notices(
-    rate_hz: float, cutoff_hz: float | None, declared_hz: float | None, has_cells: bool
+    behaviour: EyeBehaviour, declared_hz: float | None, has_cells: bool
 ) -> list[Notice]:
     """`declared_hz` is the cutoff of the analog filter that the recording names."""
-    notices = []
+    notices, rate_hz, cutoff_hz = [], behaviour.rate_hz, behaviour.smoothed_above_hz
+    if (smallest_deg := behaviour.smallest_saccade_deg or 0) > _HARMLESS_SACCADE_DEG:
+        text = f"saccades under about {smallest_deg:.2g}° do not stand out from this trace"
+        if follows := any(each.reference == "stimulus" for each in behaviour.responses()):
+            text += ", so any catch-up saccades of that size make the gain too high"
+        notices.append((warning if follows and not has_cells else note)("saccades-hidden", text))
     if rate_hz < 0.99 * LOWEST_RATE_HZ:
-        unknown = "saccades under about 1°"
+        unknown = "microsaccades"
         if rate_hz < SLOWEST_FOR_SHAPE_HZ:
             unknown += ", or any saccade's duration and peak speed"
         text = (

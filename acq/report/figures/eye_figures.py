@@ -11,7 +11,7 @@ from acq.report.figures.drawing import BLUE, COLOURS, GREY, PALE, RED, plain
 from decoder.behaviour_results import EyeBehaviour, Saccades, SineResponse, VelocityResponse
 from decoder.estimates import Estimate
 
-_MOST_SINES, _MOST_DOTS = 4, 3000
+_MOST_SINES, _MOST_DOTS, _MOST_NAMES = 4, 3000, 12
 
 
 def course(behaviour: EyeBehaviour) -> Figure:
@@ -31,6 +31,26 @@ def course(behaviour: EyeBehaviour) -> Figure:
     above.set_ylabel("Mean slow-phase\nvelocity (°/s)")
     below.set(xlabel="Time (s)", ylabel="Saccades/s")
     below.set_ylim(bottom=0)
+    drawing.legend(figure)
+    return figure
+
+
+def trace(behaviour: EyeBehaviour) -> Figure:
+    columns = {name: np.array(values, float) for name, values in behaviour.excerpt.items()}
+    figure, ((axes,),) = drawing.panels(1, 1, 2.2)
+    time_s = columns["time_s"]
+    for name, word, colour in ("eye_h_deg", "horizontal", BLUE), ("eye_v_deg", "vertical", RED):
+        if np.nan_to_num(columns[name]).any():
+            axes.plot(time_s, columns[name], color=colour, lw=0.7, label=word)
+    across = axes.get_xaxis_transform()
+    if columns["masked"].any():
+        shade = {"step": "mid", "color": PALE, "lw": 0, "label": "no slow phase"}
+        axes.fill_between(time_s, columns["masked"], transform=across, **shade)
+    starts_s = np.array(behaviour.saccades.table["start_s"], float)
+    if len(starts_s := starts_s[(starts_s >= time_s[0]) & (starts_s <= time_s[-1])]):
+        marks = {"color": "black", "ms": 3, "label": "saccade", "clip_on": False}
+        axes.plot(starts_s, np.ones(len(starts_s)), "v", transform=across, **marks)
+    axes.set(xlabel="Time (s)", ylabel="Eye position (°)")
     drawing.legend(figure)
     return figure
 
@@ -119,12 +139,13 @@ def comparison(names: Sequence[str], panels: Mapping[str, Mapping[str, list[Esti
     )
     conditions = list(dict.fromkeys(name for each in panels.values() for name in each if name))
     colours = {"": "black", **dict(zip(conditions, COLOURS, strict=False))}
-    shown = range(0, len(names), 1 + (len(names) - 1) // 4)
+    shown = range(0, len(names), 1 + (len(names) - 1) // _MOST_NAMES)
+    upright = {"rotation": 90} if len(names) > 3 else {}
     for (label, series), axes in zip(panels.items(), row, strict=True):
         for name in (name for name in series if name in colours):
             style = {"color": colours[name], "label": plain(name, 34) or None, "ls": "-"}
             _with_bars(axes, range(len(names)), series[name], **style)
-        axes.set_xticks(shown, [plain(names[index], 10) for index in shown])
+        axes.set_xticks(shown, [plain(names[index], 10) for index in shown], **upright)
         axes.set(xlabel="Recording", ylabel=label, xlim=(-0.4, len(names) - 0.6))
     drawing.legend(figure, 3)
     return figure

@@ -110,7 +110,9 @@ def _whole(overview: Overview, axes: Any) -> None:
     shade = np.clip(1 - overview.sampled_s / np.diff(edges), 0, 1)
     axes.stairs(shade, edges, fill=True, color=PALE, zorder=0, transform=axes.get_xaxis_transform())
     axes.set_xlim(edges[[0, -1]])
-    axes.set_xlabel("Time (s); ticks are trials, and grey is the share that has no signal")
+    marks = ["ticks are trials"] * bool(len(onsets))
+    marks += ["grey is the share that has no signal"] * bool(shade.max() > 0.01)
+    axes.set_xlabel("; ".join(["Time (s)", *marks]))
     axes.ticklabel_format(axis="x", useOffset=False)
 
 

@@ -95,7 +95,58 @@ def test_an_artefact_that_comes_straight_back_is_masked_and_is_no_saccade():
     eye = np.random.default_rng(0).normal(0, 0.02, (400, 2))
     eye[200, 0] += 3
     found = search(eye, 100)
-    assert (len(found.spans), found.outliers[200]) == (0, True)
+    assert (len(found.spans), found.artefacts[200]) == (0, True)
+
+
+@pytest.mark.parametrize(("rate_hz", "noise_deg"), [(100, 0.25), (30, 0.02)])
+def test_the_quick_phases_of_a_slow_camera_are_found_and_no_others(rate_hz, noise_deg):
+    velocity = 14 * np.sin(2 * np.pi * np.arange(30 * eyes.FINE_HZ) / eyes.FINE_HZ)
+    rng = np.random.default_rng(0)
+    time, eye, truth = eyes.tracked(velocity, rate_hz, rng, noise_deg, sizes_deg=(4, 12))
+    starts = fitted(time, {"eye_h": eye}).table("saccades")["start_s"]
+    np.testing.assert_allclose(starts, truth[:, 0], atol=0.04)
+
+
+@pytest.mark.parametrize("noise_deg", [0.03, 0.3])
+def test_the_gain_of_pursuit_is_right_or_is_said_to_be_too_high(noise_deg):
+    result = fitted(*eyes.in_pursuit(60, 0, noise_deg=noise_deg))
+    warned = [each.code for each in result.notices if each.severity == "warning"]
+    assert warned == ["saccades-hidden"] * (noise_deg > 0.1)
+    assert warned or result.behaviour.sines[0].gain.value == pytest.approx(0.7, rel=0.02)
+
+
+def test_a_blink_that_the_tracker_has_not_marked_is_no_saccade():
+    eye = np.random.default_rng(0).normal(0, 0.02, (2000, 2))
+    eye[:, 1] += np.interp(np.arange(2000), [1000, 1025, 1050, 1075, 1110], [0, 20, 8, 22, 0])
+    found = search(eye, 500)
+    assert (len(found.spans), found.artefacts[1000:1110].all()) == (0, True)
+
+
+def test_a_mark_in_each_cycle_starts_no_ramp():
+    time, signals = eyes.in_sine(250, 0, seconds=20)
+    behaviour = fitted(time, signals, trials=np.arange(2.0, 18)).behaviour
+    assert (len(behaviour.sines), behaviour.ramps) == (1, [])
+
+
+def test_one_swing_of_the_eye_is_no_sine():
+    time = np.arange(0, 1.2, 0.002)
+    assert fitted(time, {"eye_h": 3 * np.sin(2 * np.pi * time)}).behaviour.sines == []
+
+
+def test_noise_that_the_rig_has_filtered_is_measured_at_its_true_size():
+    white = np.random.default_rng(0).normal(0, 0.1, 10_000)
+    eye = signal.lfilter(*signal.butter(4, 100, fs=1000), white)
+    behaviour = fitted(np.arange(10_000) / 1000, {"eye_h": eye}).behaviour
+    assert behaviour.noise_deg == pytest.approx(eye.std(), rel=0.15)
+
+
+def test_the_excerpt_shows_the_first_saccade_as_masked():
+    time = np.arange(0, 60, 0.002)
+    eye = np.interp(time, [31, 31.04], [0, 5]) + np.random.default_rng(0).normal(0, 0.01, len(time))
+    excerpt = fitted(time + 100, {"eye_h": eye}).behaviour.excerpt
+    assert (excerpt["time_s"][0], round(excerpt["time_s"][-1])) == (128, 144)
+    masked = np.array(excerpt["time_s"])[np.array(excerpt["masked"]) == 1]
+    assert 130.9 < masked.min() < 131 < 131.04 < masked.max() < 131.15
 
 
 @pytest.mark.parametrize("how", ["as it was", "hum", "filtered", "interpolated", "held"])

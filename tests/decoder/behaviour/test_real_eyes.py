@@ -99,7 +99,8 @@ def test_the_nystagmus_of_a_mouse_goes_from_import_to_a_report(public_data, tmp_
         data.time,
         *(each[np.isfinite(data.signals["eye_h"])] for each in (data.time, data.signals["eye_h"])),
     )
-    moving = (data.time % 61.2 > 4) & (
-        data.time % 61.2 < 30
-    )  # the drum turns for half of each minute
-    assert ours == pytest.approx(-np.nanmean(desaccaded(eye, 100, 15)[moving]), rel=0.1)
+    moving = (data.time % 60 > 4) & (data.time % 60 < 32)  # the drum turns for half of each minute
+    assert ours == pytest.approx(-np.nanmean(desaccaded(eye, 100, 40)[moving]), rel=0.1)
+    steps = np.abs(np.diff(ndimage.median_filter(eye, 9)[::10]))  # in each 0.1 s
+    large = np.array(flocculus.fit(data).table("saccades")["size_deg"]) > 4
+    assert large.sum() == pytest.approx(ndimage.label(steps > 3)[1], rel=0.1)
