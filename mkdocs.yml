@@ -47,6 +47,7 @@ nav:
       - Python API: reference/api.md
       - reference/messages.md
       - reference/analyses.md
+      - reference/thresholds.md
       - reference/report.md
       - reference/tables.md
       - reference/formats.md
@@ -56,6 +57,7 @@ nav:
       - reference/papers.md
   - Explanation:
       - explanation/methods.md
+      - explanation/equations.md
       - explanation/learning.md
       - explanation/architecture.md
   - contributing.md

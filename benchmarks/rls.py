@@ -10,31 +10,21 @@ import padasip
 
 from benchmarks.common import interleaved, machine
 from decoder.fitting import lagged
-from decoder.fitting.single_trials.design import Design
-from decoder.fitting.single_trials.intervals import intervals
 from decoder.fitting.single_trials.rls import Rls, Rows
-from decoder.fitting.single_trials.solution import Solution
-from decoder.settings import Analysis
 
 CELLS, LAGS, ROWS = 1024, 41, 250
 
 
 def main() -> None:
     rng = np.random.default_rng(0)
-    both_axes = lagged.with_bias(rng.normal(size=(ROWS + LAGS - 1, 6)))
-    projection = Design(Analysis()).projection(np.array([270.0]), Analysis().terms)
-    x = both_axes @ projection[0]
+    x = lagged.with_bias(rng.normal(size=(ROWS + LAGS - 1, 3)))
     rate = rng.poisson(0.1, (ROWS, CELLS)) * 1000.0
     rls, trials = Rls(), cycle([rng.permuted(rate, axis=0) for _ in range(32)])
     theta, covariance = np.zeros((LAGS, 4, CELLS)), np.tile(1e3 * np.eye(4), (LAGS, 1, 1))
 
     def ours() -> None:
-        fired = next(trials)
-        zy = lagged.correlations(both_axes, fired)
-        rls.update(Rows((0, 1), both_axes, both_axes, fired, zy, np.ones(ROWS, bool)))
-        solution = Solution(rls.sums, np.arange(CELLS), projection)
-        with np.errstate(all="ignore"):
-            intervals(solution, solution.lag)
+        rls.update(Rows((0, 1), x, x, next(trials), np.ones(ROWS, bool)))
+        np.linalg.solve(rls.sums.totals["zx"], rls.sums.totals["zy"])
 
     def with_numpy() -> None:
         """Sample by sample, all cells and lags at once, with one covariance a lag."""
@@ -50,12 +40,12 @@ def main() -> None:
         for lag in range(LAGS):
             padasip.filters.FilterRLS(4, mu=1.0, w="zeros").run(rate[:, 0], x[lag : lag + ROWS])
 
-    for _ in range(32):  # until every stretch is in use
+    for _ in range(32):  # until every block is in use
         ours()
     seconds = interleaved({"flocculus": ours, "numpy": with_numpy, "padasip": with_padasip}, 9)
     seconds["padasip"] *= CELLS
     print(machine())
-    print("flocculus also gives intervals, and the others do not.")
+    print("Each gives the coefficients at every lag, without intervals.")
     for name, spent in seconds.items():
         share, ratio = spent / (ROWS / 1000), spent / seconds["flocculus"]
         print(f"{name:10} {share:8.3f} of a core {ratio:9.1f} × flocculus")

@@ -26,6 +26,7 @@ _MOST_WARNINGS_SHOWN = 10
 
 Estimator = Literal["ensemble", "rls"]
 FaultKind = Literal["velocity", "spikes", "marker", "response", "error", "user"]
+Departure = Literal["filter", "saturation", "asymmetry", "stimulus", "head", "other eye"]
 Verdict = Literal["collecting", "converged", "does_not_fit", "unreliable"]
 
 
@@ -65,6 +66,37 @@ class Coefficient(Estimate, kw_only=True, gc=False):
     vif: float | None = None
 
 
+class RicherModel(Struct, kw_only=True):
+    """A test of fit: the model with a free filter, nonlinearities and other channels added.
+
+    Attributes
+    ----------
+    gain : float
+        The share of the richer model's response that the plain model misses, on held-out data.
+        It is near zero, and often negative, for a cell that obeys the model.
+    p : float
+        The chance of so large a departure in such a cell.
+    departures : list of {"filter", "saturation", "asymmetry", "stimulus", "head", "other eye"}
+        The ways in which the cell departs from the model, with the clearest first. The last three
+        mean that it also follows that channel. One is listed only if it is both beyond chance and
+        large enough to matter.
+    changes : dict of str to float
+        The farthest that each term's coefficient moves when one significant column is added, or
+        else the column with the smallest p.
+    weights : list of float
+        Of some added columns: the free filter's parts, velocity × speed, and speed.
+    velocity_range_deg_s : (float, float)
+        The range of velocity along the cell's axis that the recording covers well.
+    """
+
+    gain: float
+    p: float
+    departures: list[Departure]
+    changes: dict[str, float]
+    weights: list[float]
+    velocity_range_deg_s: tuple[float, float]
+
+
 class Fit(Struct, kw_only=True):
     """One set of coefficients for one cell. Whatever cannot be had is None.
 
@@ -91,9 +123,14 @@ class Fit(Struct, kw_only=True):
     lag_ms : float or None
         By how much the firing leads the movement.
     lag_low_ms, lag_high_ms : float or None
-        Its calibrated 95% interval, unless that reaches the edge of the search.
+        Its calibrated 95% interval. It takes in every lag that fits as well, however wide that is.
+    effective_lag_ms, effective_lag_low_ms, effective_lag_high_ms : float or None
+        For RLS: lag + M/B, and its interval. It is how far the firing leads slow changes of eye
+        velocity. Unlike M and the lag, it is hardly moved by a tracker's noise.
     lags_ms : (int, int) or None
         The first and last lag that were searched.
+    smoothing_ms : float or None
+        For RLS: the SD of the smoothing at which the coefficients were estimated.
     cd : float or None
         The coefficient of determination: on the averages, or on single trials if none repeat.
     cd_held_out : float or None
@@ -105,7 +142,14 @@ class Fit(Struct, kw_only=True):
     static_position : Estimate or None
         The sensitivity to where the eye starts, in spikes/s per degree, if that varied enough.
     undetermined : list of str
-        The terms, and ``"lag_ms"``, that these data cannot determine. A warning says why.
+        The terms, and ``"lag_ms"``, that these data cannot determine. A notice says why.
+    instrument : str or None
+        For RLS: the instrumental variable that confirms M and the lag. It is ``"repeats"``, or it
+        names the stimulus, the head or the other eye.
+    unconfirmed : list of str
+        Without one, the terms, and ``"lag_ms"``, that the tracker's noise may have moved.
+    richer_model : RicherModel or None
+        For RLS: the test of fit.
     checks : dict of str to bool or None
         Whether an ensemble fit passes each of the papers' checks and selections.
     warnings : list of str
@@ -135,13 +179,20 @@ class Fit(Struct, kw_only=True):
     lag_ms: int | float | None = None
     lag_low_ms: float | None = None
     lag_high_ms: float | None = None
+    effective_lag_ms: float | None = None
+    effective_lag_low_ms: float | None = None
+    effective_lag_high_ms: float | None = None
     lags_ms: tuple[int, int] | None = None
+    smoothing_ms: float | None = None
     cd: float | None = None
     cd_held_out: float | None = None
     cd_ceiling: float | None = None
     coefficients: dict[str, Coefficient]
     static_position: Estimate | None = None
     undetermined: list[str] = field(default_factory=list)
+    instrument: str | None = None
+    unconfirmed: list[str] = field(default_factory=list)
+    richer_model: RicherModel | None = None
     checks: dict[str, bool | None] | None = None
     warnings: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
@@ -181,8 +232,14 @@ class Progress(Struct, kw_only=True):
         Only a cell that has converged is done.
     reason : str
         The grounds of the verdict, and what to do about it.
+    term : str or None
+        The term whose precision is the goal. It is velocity, unless the goal names another or the
+        fit has no B.
     precision : float or None
-        The 95% half-width of RLS's B, over B. A model without B has its first term instead.
+        The 95% half-width of that term's RLS coefficient, over the coefficient.
+    reliable : list of str
+        The terms, and ``"lag"``, whose intervals the verdict vouches for. It is empty unless the
+        cell has converged.
     goal : float
         The precision that is wanted.
     trials_remaining : int or None
@@ -197,7 +254,9 @@ class Progress(Struct, kw_only=True):
     cell: str
     verdict: Verdict = "collecting"
     reason: str = ""
+    term: str | None = None
     precision: float | None = None
+    reliable: list[str] = field(default_factory=list)
     goal: float
     trials_remaining: int | None = None
     warnings: list[str] = field(default_factory=list)
@@ -343,7 +402,7 @@ class Result(Struct, kw_only=True, dict=True):
         About the recording as a whole.
     notices : list of Notice
         Every warning and note with its code: those about the recording, the `choices`, and those
-        about each cell and its global fits.
+        about each cell and its leading fit, which is RLS's if it has one.
 
     Examples
     --------
@@ -524,8 +583,8 @@ def fault_notice(fault: Fault) -> Notice:
 
 
 def notices_of_cells(result: Result) -> list[Notice]:
-    """Those of each cell's verdict and of its global fits, each once and with the cell's name."""
-    holders: list[Progress | Fit] = [*result.progress]
-    holders += [fit for fit in result.fits if fit.condition is None]
+    """Those of each cell's verdict and of its leading fit, each once and with the cell's name."""
+    leading = {fit.cell: fit for fit in result.fits if fit.condition is None}  # RLS's comes last
+    holders: list[Progress | Fit] = [*result.progress, *leading.values()]
     named = (structs.replace(each, cell=own.cell) for own in holders for each in own.notices)
     return list(dict.fromkeys(named))

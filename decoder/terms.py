@@ -25,6 +25,11 @@ TERMS = {
 QUANTITIES = TERMS | {"bias": Term("bias", "spikes/s"), "lag_ms": Term("lag", "ms")}
 
 
+def depends_on_tracker(term: str) -> bool:
+    """Differentiating position twice makes a tracker's noise as large as the movement."""
+    return term in TERMS and (TERMS[term].order or 0) >= 2
+
+
 def symbols(names: list[str]) -> str:
     """As in "M, B and K"."""
     *others, last = (QUANTITIES[name].symbol for name in names)

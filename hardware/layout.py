@@ -19,6 +19,8 @@ SIGNALS = (
     "stim_v_vel",
     "head_h_vel",
     "head_v_vel",
+    "other_eye_h",
+    "other_eye_v",
 )
 
 

@@ -22,7 +22,7 @@ def matches(pattern, folders):
 def test_no_class_name_is_defined_twice():
     homes = defaultdict(list)
     for path, name in matches(r"^class (\w+)", [*PACKAGES, "benchmarks", "docs", "tests"]):
-        if (path, name) not in STAND_INS:
+        if (path, name) not in STAND_INS and not path.startswith("benchmarks/blind/"):
             homes[name].append(path)
     assert homes["Fit"] == ["decoder/results.py"]
     assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}

@@ -26,6 +26,7 @@ from decoder.cells import steering, waveform_design
 from decoder.cells.fault_detector import Span
 from decoder.cells.findings import SiteFindings, findings
 from decoder.cells.recording_site import RecordingSite, Units
+from decoder.cells.verdict import Aim
 from decoder.notices import Notice, add_notices, note, warning
 from decoder.results import Estimates, Fault, Outcome, Result, Tally, fault_notice, notices_of_cells
 from decoder.signal import filters
@@ -55,6 +56,8 @@ class Session:
             self.analysis = analysis = analysis.model_copy(update={"analog_filter": known})
         self._epoching = Epoching(start, analysis, request.calibration or start.calibration)
         self._goal = validate(Goal, start.config.get("goal", {}), "the recording", at="goal")
+        if self._goal.term not in (None, *analysis.terms) and "terms" not in analysis.choose:
+            self._goal = self._goal.model_copy(update={"term": None})  # as when refitting a model
         self._designs = (start.config.get("protocol") or {}).get("schedule") == "designed"
         self._simple = np.flatnonzero([unit.kind == "simple" for unit in layout.units])
         self._unit_of = {layout.units[unit].cell: unit for unit in self._simple.tolist()}
@@ -189,10 +192,10 @@ class Session:
 
     def _result(self, sites: list[RecordingSite], only: str | None) -> Result:
         result, goal = Result(trials=self._tally(), fits=[], faults=self.faults()), self._goal
-        self.latest = {}
+        aim, self.latest = Aim(goal.precision, goal.min_trials, term=goal.term), {}
         choices: list[Notice] = []
         for site in sites:
-            self.latest[site] = found = findings(site, goal.precision, goal.min_trials, only)
+            self.latest[site] = found = findings(site, aim, only)
             result.fits += [fit for cell in found.cells for fit in cell.fits]
             result.progress += [each.progress for each in found.judgements]
             result.cycles += found.cycles

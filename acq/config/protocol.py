@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from acq.config.scripts import TrialKind, designed_kind, ramp_kind, table_kind
 from acq.config.segments import Span, TrialTable
 from decoder.condition import Condition
+from decoder.settings import TermName
 from decoder.signal import waveforms
 from hardware.motion import Light
 from hardware.options import Options
@@ -178,7 +179,10 @@ class Goal(Options):
     """When a cell is done, and what happens then."""
 
     precision: float = Field(0.2, gt=0)
-    """The calibrated 95% half-width of RLS's B, over B."""
+    """The calibrated 95% half-width of the term's RLS coefficient, over that coefficient."""
+    term: TermName | None = None
+    """The term whose precision counts, such as `position` for a tonic cell. Without it, that is
+    `velocity`."""
     min_trials: int = Field(25, ge=1)
     """The fewest accepted trials with which a cell can converge."""
     cells: tuple[str, ...] = ()

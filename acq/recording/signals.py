@@ -17,6 +17,7 @@ _PAIRS = {
     "eye_vel": ("eye_h_vel", "eye_v_vel"),
     "stim_vel": ("stim_h_vel", "stim_v_vel"),
     "head_vel": ("head_h_vel", "head_v_vel"),
+    "eye_other_pos": ("other_eye_h", "other_eye_v"),
 }
 
 

@@ -12,7 +12,7 @@ from decoder.cells.recording_site import RecordingSite
 from decoder.fitting.averages import directions, groups
 from decoder.fitting.averages.ensemble import Ensemble
 from decoder.fitting.averages.ensemble_fits import View
-from decoder.fitting.averages.traces import Traces
+from decoder.fitting.averages.traces import SIGNALS, Traces
 from decoder.fitting.single_trials.design import unit_vectors
 from decoder.fitting.single_trials.excerpt import excerpt
 from decoder.results import Fit, finite
@@ -77,7 +77,7 @@ def _response(
     site: RecordingSite, ensemble: Ensemble, unit: int, view: View, kind: str | None, drawn: bool
 ) -> Response:
     condition, axis, rate = ensemble.condition, unit_vectors(view.axis_deg), ensemble.rate([unit])
-    signals = {name: values @ axis for name, values in ensemble.signals.items()}
+    signals = {name: values @ axis for name, values in ensemble.signals.items() if name in SIGNALS}
     signals["eye_pos"] += ensemble.origin @ axis
     traces = Traces(
         time=(ensemble.start_ms + np.arange(len(rate))) / 1000,

@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from decoder.cells.isolation import Changes, Isolation, Starts
+from decoder.cells.isolation import Isolation, IsolationChanges, StartingPositions
 from decoder.results import Fault, FaultKind
 from decoder.signal.epochs import BASELINE_MS, Epoch
 from decoder.signal.faults import ResponseCheck, VelocityCheck
 from decoder.signal.head import HeadMovementCheck
 from decoder.signal.sweep import FLAWS
+from decoder.thresholds import CROWD_LOST_SHARE
 
 _TO_ALARM = {"velocity": 2, "response": 4}  # trials in a row
-_SAME_FAULT_S = 30.0  # one that comes back sooner has not been mended
+_SAME_FAULT_S = 30.0  # a bouncing marker that comes back sooner has not been mended
 _CROWD = 8  # so many cells are also watched as one, since they share an amplifier
 _LEAST_CLEAN = 0.3  # of a trial, for its spikes to be counted
 _SPIKES_LOST = FLAWS["gap"] | FLAWS["unfinished"]
@@ -41,8 +42,8 @@ class FaultDetector:
         self._everyone = everyone
         self.faults: list[Fault] = []
         self.velocity, self._response = VelocityCheck(), ResponseCheck()
-        self.isolation, self._crowd = Isolation(len(cells)), Isolation(1, lost_below=0.25)
-        self.head, self._starts = HeadMovementCheck(), Starts()
+        self.isolation, self._crowd = Isolation(len(cells)), Isolation(1, CROWD_LOST_SHARE)
+        self.head, self._starts = HeadMovementCheck(), StartingPositions()
         self._began_us: dict[str, int] = {}
         self._losses: dict[int | None, Span] = {}
 
@@ -77,7 +78,9 @@ class FaultDetector:
             if rows is None or predicted is None:
                 return []
             seen = counts[np.repeat(rows, firing.step)[: len(counts)]].sum(axis=0, dtype=np.int32)
-            changes = self.isolation.add_stretch(epoch.onset_us, seen[self._units], predicted)
+            changes = self.isolation.add_second(
+                epoch.onset_us, seen[self._units], rows.mean(), predicted
+            )
             return self._record(changes, epoch, crowd=False)
         if (sweep.flaws[sweep.rows(BASELINE_MS.start, firing[-1])] & _SPIKES_LOST).any():
             return []
@@ -103,10 +106,11 @@ class FaultDetector:
         return spans + self._record(changes, epoch, crowd=False)
 
     def note(self, kind: FaultKind, cell: str | None, first_us: float, text: str) -> Fault:
-        """Open a fault, or open again one of the same kind that has only just ended."""
+        """Open a fault, unless it is open. Each span that is left out has a fault of its own."""
         for fault in reversed(self.faults):
             if (fault.kind, fault.cell) == (kind, cell) and kind != "user":
-                if fault.stop_s is None or first_us / 1e6 - fault.stop_s < _SAME_FAULT_S:
+                gap_s = _SAME_FAULT_S if kind == "marker" else 0
+                if fault.stop_s is None or first_us / 1e6 - fault.stop_s <= gap_s:
                     fault.stop_s = None
                     return fault
                 break
@@ -127,7 +131,7 @@ class FaultDetector:
         if in_a_row >= _TO_ALARM[kind]:
             self.note(kind, None, began_us, text)
 
-    def _record(self, changes: Changes, epoch: Epoch, crowd: bool) -> list[Span]:
+    def _record(self, changes: IsolationChanges, epoch: Epoch, crowd: bool) -> list[Span]:
         def who(cell: int) -> tuple[str | None, int | None]:
             return (None, None) if crowd else (self._names[cell], int(self._units[cell]))
 

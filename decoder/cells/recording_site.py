@@ -131,7 +131,7 @@ class RecordingSite:
     def _predict(self, afresh: bool) -> None:
         analysis = self.plan.analysis
         if self.estimator.cells and (analysis.floor or analysis.cuts == "seconds"):
-            self.estimator.single_trials.look_again(self.estimator.predictor(), afresh)
+            self.estimator.single_trials.update_predictor(self.estimator.predictor(), afresh)
 
     def _choose_settings_again(self, pilot: list[Epoch]) -> None:
         sound = [

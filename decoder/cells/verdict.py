@@ -5,20 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from decoder.fitting.estimator import CellFits
-from decoder.results import Progress, Verdict
+from decoder.fitting.single_trials.reporting import RlsFit
+from decoder.results import Coefficient, Progress, Verdict
 from decoder.terms import symbols
+from decoder.thresholds import CHECK_LEVEL, HOPELESS_TRIALS, MOST_GAIN, PATIENCE
 
-#: A model that leaves more than this share of a repeatable response unexplained does not fit.
-MOST_UNEXPLAINED = 0.25
-
-_PATIENCE = (
-    4  # times the fewest trials: by then, a doubt that more trials could settle has not been
-)
-_HOPELESS_TRIALS = 5000
-_DISAGREE = (
-    "plain ramps and designed waveforms disagree about the coefficients, so the cell may not be "
-    "linear; use --schedule blocks for those that hold in ramps"
-)
+_CODE_OF_CHECK = {
+    "model": "model-departure",
+    "time": "depends-on-time",
+    "smoothing": "depends-on-smoothing",
+}
 
 
 @dataclass(frozen=True)
@@ -26,6 +22,7 @@ class Aim:
     precision: float
     min_trials: int
     acceptance: float = 1.0  # the share of the trials to come that will be of use
+    term: str | None = None  # whose precision counts; without it, the model's main term
 
 
 @dataclass(frozen=True)
@@ -38,67 +35,104 @@ def judge(
     cell: CellFits, aim: Aim, faults: Sequence[str] = (), doubts: Sequence[str] = ()
 ) -> Judgement:
     """`faults` still go on and keep data out; `doubts` taint the data that are in."""
-    fit, analysis, trials = cell.rls.fit, cell.rls.analysis, cell.trials
-    unit = analysis.cuts
-    enough, patient = trials >= aim.min_trials, trials < _PATIENCE * aim.min_trials
-    known = [t for t in (analysis.main_term, *analysis.terms) if fit.coefficients[t].value]
-    term = fit.coefficients[known[0]] if known else None
-    precision = None
-    if term and term.value and term.low is not None and term.high is not None:
-        precision = (term.high - term.low) / 2 / abs(term.value)
+    fit, analysis = cell.rls.fit, cell.rls.analysis
+    wanted = [aim.term] if aim.term else [analysis.main_term, *analysis.terms]
+    term = next((each for each in wanted if fit.coefficients.get(each, Coefficient()).value), None)
+    verdict, reason, remaining = _verdict(cell, term, aim, doubts)
+    if faults and verdict in ("collecting", "unreliable"):  # they can be mended, so it waits
+        verdict, reason, remaining = "unreliable", faults[0], None
+    progress = Progress(
+        cell=fit.cell,
+        verdict=verdict,
+        reason=reason,
+        term=term,
+        precision=_precision(fit.coefficients[term]) if term else None,
+        goal=aim.precision,
+        trials_remaining=remaining,
+        reliable=_reliable(cell.rls, aim) if verdict == "converged" else [],
+    )
+    out_of_patience = cell.trials >= PATIENCE * aim.min_trials
+    gives_up = verdict == "unreliable" and out_of_patience and not faults
+    return Judgement(progress, verdict in ("converged", "does_not_fit") or gives_up)
 
-    def verdict(kind: Verdict, reason: str, remaining: int | None = None) -> Judgement:
-        if faults and kind in ("collecting", "unreliable"):  # they can be mended, so it waits
-            kind, reason, remaining = "unreliable", faults[0], None
-        final = kind in ("converged", "does_not_fit") or not (
-            patient or faults or kind == "collecting"
-        )
-        progress = Progress(
-            cell=fit.cell,
-            verdict=kind,
-            reason=reason,
-            precision=precision,
-            goal=aim.precision,
-            trials_remaining=remaining,
-            warnings=[_DISAGREE] if enough and cell.disagrees else [],
-        )
-        return Judgement(progress, final)
 
+def _verdict(
+    cell: CellFits, term: str | None, aim: Aim, doubts: Sequence[str]
+) -> tuple[Verdict, str, int | None]:
+    """The verdict, its reason, and the trials that remain."""
+    rls, fit, trials = cell.rls, cell.rls.fit, cell.trials
+    enough, patient = trials >= aim.min_trials, trials < PATIENCE * aim.min_trials
     if term is None:
-        return verdict("unreliable" if enough else "collecting", fit.warnings[0])
-    if enough and cell.unexplained - 3 * cell.unexplained_error > MOST_UNEXPLAINED:
-        return verdict("does_not_fit", _misfit(cell))
-    if enough and (doubts or cell.rls.beyond or cell.rls.changing):
-        return verdict("unreliable", [*doubts, *fit.warnings][0])
-    if precision is None:
-        return verdict("collecting", "it is too early to tell")
-    known_to = f"{symbols(known[:1])} is known to ±{precision:.0%}"
-    needed = _trials_needed(trials, precision / aim.precision, analysis.forgetting)
-    if needed > _HOPELESS_TRIALS and not patient:
-        if all((fit.coefficients[name].p_calibrated or 0) > 0.01 for name in known):
-            reason = f"after {trials} {unit}, the firing does not follow the movement; try another"
-            return verdict("does_not_fit", f"{reason} direction, or another cell")
-        cure = "forget less" if analysis.forgetting < 1 else "use a stronger stimulus"
-        reason = f"{known_to}, and more {unit} will not bring that to ±{aim.precision:.0%}"
-        return verdict("unreliable", f"{reason}; {cure}, or ask for less")
+        why = fit.notices[0].text if fit.notices else f"the model has no term {aim.term}"
+        return "unreliable" if enough else "collecting", why, None
+    if enough and (richer := fit.richer_model) and richer.departures and richer.gain > MOST_GAIN:
+        return "does_not_fit", _misfit(rls), None
+    if enough and (doubts or rls.beyond):
+        return "unreliable", [*doubts, *fit.warnings][0], None
+    if (precision := _precision(fit.coefficients[term])) is None:
+        return "collecting", "it is too early to tell", None
+    known_to = f"{symbols([term])} is known to ±{precision:.0%}"
+    # Of the interval, one part is chance, which more trials narrow, and the other is not.
+    widening = rls.widened.get(term)
+    lasting = widening.half_width / abs(fit.coefficients[term].value or 1) if widening else 0
+    if widening and lasting >= aim.precision:
+        if patient:
+            return "collecting", f"{known_to}, but it is too early to tell if the model fits", None
+        if widening.check == "model":
+            return "does_not_fit", _misfit(rls), None
+        return "unreliable", f"{known_to}: {_text(rls, _CODE_OF_CHECK[widening.check])}", None
+    too_wide = (precision - lasting) / (aim.precision - lasting)
+    needed = _trials_needed(trials, too_wide, rls.analysis.forgetting)
+    if needed > HOPELESS_TRIALS and not patient:
+        return *_out_of_reach(cell, aim, known_to), None
     if needed == math.inf:
-        return verdict("collecting", f"{known_to}; with this forgetting it may get no better")
+        return "collecting", f"{known_to}; with this forgetting it may get no better", None
     if (short := max(needed, aim.min_trials) - trials) > 0:
-        remaining = math.ceil(short / aim.acceptance)
+        remaining, unit = math.ceil(short / aim.acceptance), rls.analysis.cuts
         more = f"{_roughly(remaining)} more {unit if remaining > 1 else unit[:-1]}"
         aimed = f"should bring it to ±{aim.precision:.0%}"
         if needed <= trials:
             aimed = f"will make the {aim.min_trials} that are asked for"
-        return verdict("collecting", f"{known_to}; {more} {aimed}", remaining)
-    if cell.rls.at_edge:
-        return verdict("collecting" if patient else "unreliable", fit.warnings[-1])
-    if cell.unexplained + cell.unexplained_error * patient > MOST_UNEXPLAINED:
-        if patient:
-            return verdict(
-                "collecting", f"{known_to}, but it is too early to tell if the model fits"
-            )
-        return verdict("does_not_fit", _misfit(cell))
-    return verdict("converged", f"{known_to}, within the goal of ±{aim.precision:.0%}", 0)
+        return "collecting", f"{known_to}; {more} {aimed}", remaining
+    for names, code in (fit.unconfirmed, "unconfirmed"), (fit.undetermined, "lag-undetermined"):
+        if term in names:
+            return "collecting" if patient else "unreliable", _text(rls, code), None
+    return "converged", f"{known_to}, within the goal of ±{aim.precision:.0%}", 0
+
+
+def _reliable(rls: RlsFit, aim: Aim) -> list[str]:
+    """What is determined and confirmed. A widened interval counts only if it meets the goal."""
+    fit, found = rls.fit, []
+    doubted = {*fit.undetermined, *fit.unconfirmed}
+    for term in rls.analysis.terms:
+        precision = _precision(fit.coefficients[term])
+        widening = rls.widened.get(term)
+        refuted = widening and widening.half_width == math.inf
+        if precision is None or refuted or (widening and precision > aim.precision):
+            doubted.add(term)
+        if term not in doubted:
+            found.append(term)
+    if fit.lag_low_ms is not None and not {"lag_ms", "acceleration"} & (
+        doubted | rls.widened.keys()
+    ):
+        found.append("lag")
+    return found
+
+
+def _precision(coefficient: Coefficient) -> float | None:
+    value, low, high = coefficient.value, coefficient.low, coefficient.high
+    return (high - low) / 2 / abs(value) if value and low is not None and high is not None else None
+
+
+def _out_of_reach(cell: CellFits, aim: Aim, known_to: str) -> tuple[Verdict, str]:
+    analysis, coefficients = cell.rls.analysis, cell.rls.fit.coefficients
+    chances = (coefficients[term].p_calibrated for term in analysis.terms)
+    if all(p is None or p > CHECK_LEVEL for p in chances):
+        reason = f"after {cell.trials} {analysis.cuts}, the firing does not follow the movement"
+        return "does_not_fit", f"{reason}; try another direction, or another cell"
+    cure = "forget less" if analysis.forgetting < 1 else "use a stronger stimulus"
+    reason = f"{known_to}, and more {analysis.cuts} will not bring that to ±{aim.precision:.0%}"
+    return "unreliable", f"{reason}; {cure}, name another term as the goal, or ask for less"
 
 
 def _trials_needed(trials: int, ratio: float, forgetting: float) -> float:
@@ -110,15 +144,16 @@ def _trials_needed(trials: int, ratio: float, forgetting: float) -> float:
     return math.log((1 - share) / (1 + share), forgetting) if share < 1 else math.inf
 
 
-def _misfit(cell: CellFits) -> str:
-    other = "retinal_error" if cell.rls.analysis.model == "eye" else "eye"
-    return (
-        f"one set of coefficients leaves {min(cell.unexplained, 1):.0%} of the repeatable response "
-        f"unexplained; see the local fits, or try --model {other}"
-    )
+def _text(rls: RlsFit, code: str) -> str:
+    return next((each.text for each in rls.fit.notices if each.code == code), "")
+
+
+def _misfit(rls: RlsFit) -> str:
+    other = "retinal_error" if rls.analysis.model == "eye" else "eye"
+    return f"{_text(rls, 'model-departure')}; see the richer model's plots, or try --model {other}"
 
 
 def _roughly(trials: int) -> str:
-    if trials > _HOPELESS_TRIALS:
-        return f"over {_HOPELESS_TRIALS:,}"
+    if trials > HOPELESS_TRIALS:
+        return f"over {HOPELESS_TRIALS:,}"
     return f"about {int(float(f'{trials:.2g}')):,}"

@@ -11,7 +11,7 @@ from decoder.fitting.averages.ensemble import Ensemble
 from decoder.fitting.averages.step_response import step_responses, superposed
 from decoder.fitting.estimator import Estimator
 from decoder.fitting.single_trials.design import floor_reach, is_near_floor, unit_vectors
-from decoder.fitting.single_trials.rls_fits import RlsFit
+from decoder.fitting.single_trials.reporting import RlsFit
 from decoder.signal import waveforms
 
 _AHEAD = 10  # trials, over which a waveform is judged
@@ -92,7 +92,7 @@ def _information(
     design = estimator.single_trials.design
     terms = [term for term in design.analysis.terms if term != "slide"]
     columns = columns[:, np.array(like.window.firing_ms) - like.start_ms + round(rls.lag_ms)]
-    x = columns @ design.projection(np.array([rls.fit.axis_deg]), terms)[0]
+    x = columns @ design.projection(rls.fit.axis_deg or 0, terms)
     rate = np.ones(x.shape[:2])
     if rls.weights is not None and rls.count >= _FEWEST_TRIALS:
         resting, moving = (columns @ (rls.weights * part) for part in (design.slow, ~design.slow))

@@ -145,7 +145,6 @@ def _noise_shares(
     noises = (
         np.diag(measured_noise.covariance(analysis, smoothing)).reshape(-1, 2)[moving] @ line**2
     )
-    noises *= 1 if analysis.repeats else measured_noise.doubt(analysis)
     with np.errstate(all="ignore"):
         alone = noises * np.diag(lagged.inverses(covariance[None])[0])
         shares = np.nan_to_num([alone, noises / np.diag(covariance)], nan=1).max(axis=1)
@@ -178,10 +177,6 @@ def _notes(
             else ""
         )
         notes.append(measured + ("" if chosen.repeats else ", and the fit is corrected for it"))
-    if measured_noise.slope and not chosen.repeats:
-        notes.append(
-            "the noise may be stronger at low frequencies, and the intervals allow for that"
-        )
     if chosen.kernel_ms:
         notes.append(f"eye and firing are both smoothed, with an SD of {chosen.kernel_ms:g} ms")
     if chosen.hum_hz:

@@ -3,23 +3,22 @@
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from decoder.condition import Condition
-from decoder.fitting import warnings
+from decoder.fitting import messages
 from decoder.fitting.averages import directions, sines
 from decoder.fitting.averages.ensemble import Ensemble
 from decoder.fitting.averages.ensemble_fits import EnsembleFits, View, stand_apart
 from decoder.fitting.averages.lag_scan import LagScan
 from decoder.fitting.averages.scan_fits import blank_fit, plain
 from decoder.fitting.averages.step_response import Forecast, forecast
-from decoder.fitting.cache import Cache
-from decoder.fitting.single_trials import agreement, misfit
 from decoder.fitting.single_trials.accumulator import TrialAccumulator
 from decoder.fitting.single_trials.design import Predictor
-from decoder.fitting.single_trials.rls_fits import RlsFit, RlsFits, predictor_of
+from decoder.fitting.single_trials.reporting import RlsFit
+from decoder.fitting.single_trials.rls_fits import RlsFits, predictor_of
+from decoder.notices import Notice
 from decoder.results import CycleAverage, Fit
 from decoder.settings import Analysis
 from decoder.signal import cycles
@@ -44,9 +43,6 @@ class CellFits:
     rls: RlsFit
     trials: int  # of the global fit
     view: View | None = None  # if it has averages to fit
-    unexplained: float = np.nan  # the share of its repeatable response, noise apart
-    unexplained_error: float = np.nan
-    disagrees: bool = False  # its plain ramps do, with its designed waveforms
 
 
 class Estimator:
@@ -70,13 +66,10 @@ class Estimator:
         self.trials = 0
         self._directions: set[float | None] = set()
         self._ensemble_fits = EnsembleFits(self.cells, self.units)
-        self._halves: Cache[misfit.Halves] = Cache()
-        self._profiles: Cache[agreement.Profile] = Cache()
-        self._unused: list[RlsFit] = []  # made for a predictor, and still up to date
 
     def add(self, trial: MaskedTrial) -> None:
         """Learn from an accepted trial."""
-        analysis, condition, self._unused = self.analysis, trial.condition, []
+        analysis, condition = self.analysis, trial.condition
         ensemble = self.ensembles.get(condition.name)
         if self.cells and not condition.survey:
             if not analysis.repeats:
@@ -97,14 +90,12 @@ class Estimator:
         self, first_us: float, last_us: float, unit: int | None
     ) -> tuple[int, int] | None:
         """Take out a span, for one unit or all. Gives the wider one that had to go, if any did."""
-        self._unused = []
         removed = self.single_trials.leave_out(first_us, last_us, unit)
         averaged = sum(each.leave_out(first_us, last_us, unit) for each in self.ensembles.values())
         if unit is None:
             self.trials -= averaged if self.analysis.repeats else sum(each[2] for each in removed)
             self.ensembles = {name: each for name, each in self.ensembles.items() if each.trials}
-            self._ensemble_fits, self._halves = EnsembleFits(self.cells, self.units), Cache()
-            self._profiles = Cache()
+            self._ensemble_fits = EnsembleFits(self.cells, self.units)
         return (removed[0][0], removed[-1][1]) if removed else None
 
     @property
@@ -145,8 +136,8 @@ class Estimator:
         return None if only is None else np.full(len(self.cells), only % 360)
 
     def predictor(self) -> Predictor:
-        self._unused = RlsFits(self.single_trials, self.cells, self.shown_axes(), self.sine).all()
-        return predictor_of(self._unused, self.single_trials.design.width)
+        fits = self._rls_fits(self.shown_axes(), np.arange(0))
+        return predictor_of(fits, self.single_trials.design.width)
 
     def fits(self, only: str | None = None, checked: bool = True) -> list[CellFits]:
         """With `only`, as after a trial, there are no groups and just that local fit.
@@ -154,8 +145,9 @@ class Estimator:
         Unless `checked`, no ensemble fit has intervals or checks of its residuals.
         """
         analysis, shown_deg, series = self.analysis, self.shown_axes(), self.series()
-        rls = self._unused or RlsFits(self.single_trials, self.cells, shown_deg, self.sine).all()
-        self._unused = []
+        thorough = np.arange(len(self.cells)) if only is None else self._turn()
+        thorough = thorough if checked else thorough[:0]
+        rls = self._rls_fits(shown_deg, thorough)
         surveyed = sum(each.trials for each in self.ensembles.values() if each.condition.survey)
         found = [CellFits([], each, self.trials - surveyed) for each in rls]
         lacking = set().union(*(each.lacking for each in series))
@@ -166,12 +158,9 @@ class Estimator:
                 cell.trials = cell.rls.count
             cell.rls.fit.trials = None if analysis.cuts == "seconds" else cell.trials
         if series and not (self.sine or self.fixating) and self.cells:
-            thorough = np.arange(len(found)) if only is None else self._turn()
-            self._fit_averages(found, shown_deg, only, thorough if checked else thorough[:0])
+            self._fit_averages(found, shown_deg, only, thorough)
         else:
             self._go_without_averages(found)
-        self._measure_misfit(found)
-        self._compare_kinds(found)
         return found
 
     def cycle_averages(self, found: list[CellFits], only: str | None = None) -> list[CycleAverage]:
@@ -184,6 +173,10 @@ class Estimator:
             for name, ensemble in self.ensembles.items()
             if self.sine and only in (None, name) and (frequency_hz := self._frequency(ensemble))
         ]
+
+    def _rls_fits(self, shown_deg: np.ndarray | None, thorough: np.ndarray) -> list[RlsFit]:
+        marked = np.isin(np.arange(len(self.cells)), thorough)
+        return RlsFits(self.single_trials, self.cells, shown_deg, self.sine, marked).all()
 
     def _forecast(self, condition: Condition) -> Forecast | None:
         """It shares no noise with a waveform's first trial, so it can be that one's instrument."""
@@ -200,14 +193,14 @@ class Estimator:
         return cycles.frequency_hz(ensemble.signals["eye_vel"][rows], ensemble.covered()[rows], 0.5)
 
     def _go_without_averages(self, found: list[CellFits]) -> None:
-        why = warnings.FIXATION_AVERAGE if self.fixating else warnings.NO_REPEATS
-        why = warnings.SINE_AVERAGE if self.sine else why
+        why = messages.FIXATION_AVERAGE if self.fixating else messages.NO_REPEATS
+        why = messages.SINE_AVERAGE if self.sine else why
         for name, cell in zip(self.cells, found, strict=True):
             if not self.trials:
-                why = "no trial has been accepted"
+                why = messages.NO_TRIAL
                 _void(cell.rls, why)
             elif not self.single_trials.moved:
-                _void(cell.rls, "the eye is motionless, so there is nothing to fit")
+                _void(cell.rls, messages.motionless())
             blank = blank_fit(name, "ensemble", self.analysis, cell.rls.fit.axis_deg, why)
             cell.fits = [blank, cell.rls.fit]
 
@@ -241,45 +234,9 @@ class Estimator:
             if (key := (rls.analysis.lags_ms, axis_deg)) not in shared:
                 shared[key] = View(rls.analysis, axis_deg, apart)
             views.append(shared[key])
-            if guarded and source.predictor and source.floored[cell]:
+            if guarded and source.predictor and rls.floored:
                 views[-1] = replace(shared[key], floor=source.predictor.of([cell]))
         return views
-
-    def _measure_misfit(self, found: list[CellFits]) -> None:
-        design = self.single_trials.design
-        if self.analysis.slide is not None or not found:
-            return
-        conditions = [
-            self._halves.get(
-                (each.condition.name, each.version),
-                partial(misfit.halves, each, design, self.units),
-            )
-            for each in self.series()
-            if each.trials >= _FEWEST_REPEATS and len(each.sums.order) > 1
-        ]
-        self._halves.prune()
-        shares = misfit.unexplained(conditions, predictor_of([c.rls for c in found], design.width))
-        for cell, (share, error) in zip(found, shares.tolist(), strict=True):
-            cell.unexplained, cell.unexplained_error = share, error
-
-    def _compare_kinds(self, found: list[CellFits]) -> None:
-        design = self.single_trials.design
-        shown = [each for each in self.ensembles.values() if not each.condition.survey]
-        kinds = {bool(each.condition.pulses) for each in shown}
-        if len(kinds) < 2 or self.analysis.slide is not None or not found:
-            return
-        profiles = [
-            self._profiles.get(
-                (each.condition.name, each.version),
-                partial(agreement.profile, each, design, self.units),
-            )
-            for each in shown
-        ]
-        self._profiles.prune()
-        predictor = predictor_of([cell.rls for cell in found], design.width)
-        answers = agreement.disagree(profiles, design, predictor)
-        for cell, disagrees in zip(found, answers.tolist(), strict=True):
-            cell.disagrees = disagrees
 
     def _turn(self) -> np.ndarray:
         """The cells that get everything after this trial."""
@@ -300,7 +257,7 @@ def _following(rls: Fit, shown_deg: float) -> float:
     return float(_AXIS_STEP_DEG * round(rls.axis_deg / _AXIS_STEP_DEG) % 360)
 
 
-def _void(rls: RlsFit, why: str) -> None:
+def _void(rls: RlsFit, why: Notice) -> None:
     fit = rls.fit
     rls.fit, rls.weights = blank_fit(fit.cell, "rls", rls.analysis, fit.axis_deg, why), None
     rls.fit.trials = fit.trials
@@ -318,8 +275,7 @@ def _compare(cells: dict[int, CellFits], scan: LagScan) -> None:
     for place, cell in cells.items():
         whole, rls = cell.fits[:2]
         if whole.cd is None:
-            _void(cell.rls, whole.warnings[0])
+            _void(cell.rls, whole.notices[0])
             cell.fits[1] = cell.rls.fit
         elif cell.rls.weights is not None:
             rls.cd = cds[place]
-            rls.warnings += [text for text in whole.warnings if "collinear" in text]

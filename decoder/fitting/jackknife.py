@@ -45,7 +45,7 @@ def half_width(replicates: np.ndarray) -> np.ndarray:
     return np.maximum(within_parts, half_width_between_parts(replicates))
 
 
-def half_width_between_parts(replicates: np.ndarray) -> np.ndarray:
+def half_width_between_parts(replicates: np.ndarray, level: float = CHECK_LEVEL) -> np.ndarray:
     """The half-width that the scatter between long parts implies, or 0 where they agree.
 
     The jackknife takes its blocks to be independent, which they are not if a cell drifts. So the
@@ -60,7 +60,7 @@ def half_width_between_parts(replicates: np.ndarray) -> np.ndarray:
     between = sum(len(part) * part.mean(axis=0) ** 2 for part in parts)
     within = np.square(each).sum(axis=0) - between
     dof_between, dof_within = RECORDING_PARTS - 1, count - RECORDING_PARTS
-    limit = special.fdtri(dof_between, dof_within, 1 - CHECK_LEVEL)
+    limit = special.fdtri(dof_between, dof_within, 1 - level)
     differ = between / dof_between > limit * within / dof_within
     return np.where(
         differ, critical_t(dof_between) * np.sqrt(between / dof_between * (count - 1)), 0
@@ -85,6 +85,13 @@ def p_value(replicates: np.ndarray) -> np.ndarray:
     estimate, size = np.where(varies, replicates[0], 0), varies.sum(axis=1).clip(1)
     t_squared = np.einsum("ci,cij,cj->c", estimate, lagged.inverses(covariance), estimate)
     return special.fdtrc(size, count - size, t_squared * (count - size) / (size * (count - 1)))
+
+
+def given(replicates: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Replicates as (1 + n, cell, q), less their regression on others, as (1 + n, cell)."""
+    each, others = deviations(replicates), deviations(other)[..., None]
+    slope = np.nan_to_num((each * others).sum(axis=0) / np.square(others).sum(axis=0))
+    return replicates - slope * other[..., None]
 
 
 def widened(half: np.ndarray, offset: np.ndarray) -> np.ndarray:

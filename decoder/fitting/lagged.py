@@ -13,7 +13,7 @@ def with_bias(regressors: np.ndarray) -> np.ndarray:
     return np.column_stack([flat, np.ones(len(flat))])
 
 
-@njit("f8[:, :, ::1](f8[:, ::1], f8[:, ::1], b1[::1])", cache=True)
+@njit("f8[:, :, ::1](f8[:, ::1], f8[:, ::1], b1[:])", cache=True)
 def products(left: np.ndarray, right: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """For every lag, the sum over the usable rows of the products of two sets of regressors.
 
@@ -83,11 +83,16 @@ def pin(
     sums[:, column, column] = np.vdot(left[1], right[1])
 
 
-@njit("f8[:, :, ::1](f8[:, :, ::1])", cache=True, error_model="numpy")
 def inverses(matrices: np.ndarray) -> np.ndarray:
-    """The inverse of each small matrix, or NaN where it is singular.
+    """The inverse of each small matrix in a stack of any shape, or NaN where it is singular."""
+    flat = np.ascontiguousarray(matrices, float).reshape(-1, *matrices.shape[-2:])
+    return _inverses(flat).reshape(matrices.shape)
 
-    Gauss-Jordan with pivoting, after scaling: the terms differ by many orders of magnitude.
+
+@njit("f8[:, :, ::1](f8[:, :, ::1])", cache=True, error_model="numpy")
+def _inverses(matrices: np.ndarray) -> np.ndarray:
+    """Gauss-Jordan with pivoting, after scaling: the terms differ by many orders of magnitude.
+
     LAPACK would cost several times as much a call, and fail the whole stack for one bad matrix.
     """
     size = matrices.shape[1]

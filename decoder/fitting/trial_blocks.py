@@ -1,7 +1,7 @@
-"""Sums over trials, kept apart for a fixed number of stretches of consecutive trials.
+"""Sums over trials, kept apart for a fixed number of blocks of consecutive trials.
 
-Stretches give the intervals, which then hold where neighbouring trials are alike. They also let a
-span of time be taken out again long after its trials have gone.
+The blocks give the jackknife its intervals, which then hold where neighbouring trials are alike.
+They also let a span of time be taken out again long after its trials have gone.
 """
 
 from typing import Any
@@ -12,15 +12,15 @@ MAX_BLOCKS = 32
 
 
 class TrialBlocks:
-    """Each trial opens a stretch. When all are taken, the two lightest neighbours become one.
+    """Each trial opens a block. When all are taken, the two lightest neighbours become one.
 
-    `parts[name]` has a row for each stretch, in no order; `order` gives the rows by time. A part
-    that a trial does not bring counts as zero. The rows of a `bulky` part keep only seven digits,
-    and so do its totals once a stretch has been taken out.
+    `parts[name]` has a row for each block, in no order; `order` gives the rows by time. A part
+    that a trial does not bring counts as zero. The rows of a `single_precision` part keep only
+    seven digits, and so do its totals once a block has been taken out.
     """
 
-    def __init__(self, bulky: str = "") -> None:
-        self._bulky = bulky
+    def __init__(self, single_precision: tuple[str, ...] = ()) -> None:
+        self._single_precision = single_precision
         self.order: list[int] = []
         self.totals: dict[str, np.ndarray] = {}
         self.trials = np.zeros(MAX_BLOCKS, np.int64)
@@ -45,7 +45,7 @@ class TrialBlocks:
         self.trials[row], self.weights[row], self.spans_us[row] = 1, 1, span_us
         for name, values in parts.items():
             if name not in self._parts:
-                kind = np.float32 if name == self._bulky else values.dtype
+                kind = np.float32 if name in self._single_precision else values.dtype
                 self._parts[name] = np.zeros((self._capacity, *values.shape), kind)
                 self.totals[name] = np.zeros(values.shape)
             self._parts[name][row] = values
@@ -62,7 +62,7 @@ class TrialBlocks:
             self.replace(name, rows, 0)
 
     def replace(self, name: str, where: Any, values: np.ndarray | int) -> None:
-        """Set some of a part, which may be new if `values` has a row for each stretch chosen."""
+        """Set some of a part, which may be new if `values` has a row for each block chosen."""
         if name not in self._parts:
             self._parts[name] = np.zeros((self._capacity, *np.shape(values)[1:]))
         self._parts[name][where] = values
@@ -70,7 +70,7 @@ class TrialBlocks:
 
     def of_cell(self, cell: int, by_cell: tuple[str, ...]) -> "TrialBlocks":
         """A copy, in which the parts `by_cell` keep only one entry of their last axis."""
-        copy = TrialBlocks(self._bulky)
+        copy = TrialBlocks(self._single_precision)
         copy.order, copy._rows = list(self.order), self._rows
         copy.trials[:], copy.weights[:], copy.spans_us[:] = self.trials, self.weights, self.spans_us
         for mine, theirs in (self._parts, copy._parts), (self.totals, copy.totals):

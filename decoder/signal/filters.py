@@ -12,7 +12,8 @@ _SLOPES = {3: np.array([-1, 0, 1]) / 2e-3, 5: np.array([1, -8, 0, 8, -1]) / 12e-
 
 #: On both sides of the model alike, this leaves the model true. It takes out the high frequencies,
 #: where the acceleration of a few trials is all noise. It reaches as far as a trial's margin.
-SMOOTHING = np.exp(-0.5 * (np.arange(-10, 11) / 4.0) ** 2)
+SMOOTHING_SD_MS = 4.0
+SMOOTHING = np.exp(-0.5 * (np.arange(-10, 11) / SMOOTHING_SD_MS) ** 2)
 SMOOTHING /= SMOOTHING.sum()
 
 

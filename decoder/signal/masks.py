@@ -10,6 +10,7 @@ from decoder.signal import filters, regressors
 from decoder.signal.epochs import MARGIN_MS, Epoch, grid_of
 from decoder.signal.regressors import Window
 from decoder.signal.sweep import FLAWS, Sweep
+from decoder.thresholds import SACCADE_MARGIN_MS
 
 _BRIEF_MS = 500  # a window that is over by then belongs to a ramp that a saccade has started
 _CENTRING_MS = 30  # and a saccade that is over this long before such a ramp is taken for that one
@@ -30,8 +31,8 @@ class MaskedTrial:
     missing: dict[int, np.ndarray]  # for some units, further rows that are of no use
 
     def usable(self, window: Window) -> np.ndarray:
-        """Whether each row of firing is valid, and so is the movement at every lag."""
-        return usable(self.valid, window, self.sweep.start_ms)
+        """Whether each row of firing can be used. It does not depend on the lags."""
+        return usable_firing(self.valid, window, self.sweep.start_ms)
 
     def of_units(self, kept: range) -> "MaskedTrial":
         """With only these columns of the spike counts, numbered afresh."""
@@ -42,7 +43,12 @@ class MaskedTrial:
         return replace(self, sweep=replace(self.sweep, counts=counts), missing=missing)
 
 
+def usable_firing(valid: np.ndarray, window: Window, start_ms: int) -> np.ndarray:
+    return ~window.firing(filters.spread(~valid, SACCADE_MARGIN_MS, SACCADE_MARGIN_MS), start_ms)
+
+
 def usable(valid: np.ndarray, window: Window, start_ms: int) -> np.ndarray:
+    """Whether each row of firing is valid, and so is the movement at every lag."""
     first, last = window.span_ms
     spoiled = filters.spread(~valid, last - window.firing_ms[-1], window.firing_ms[0] - first)
     return ~window.firing(spoiled, start_ms)
@@ -58,7 +64,7 @@ def rejection(sweep: Sweep, analysis: Analysis) -> str | None:
     """Why nothing of a trial can be used, if that is so."""
     if not analysis.masking:
         return flaw_in_window(sweep, analysis)
-    rows = usable(beyond_reach(~sweep.clean, analysis), sweep.window, sweep.start_ms)
+    rows = usable_firing(beyond_reach(~sweep.clean, analysis), sweep.window, sweep.start_ms)
     if rows.all() or rows.sum() * analysis.bin_ms >= _FEWEST_MS:
         return None
     return max(FLAWS, key=lambda name: np.count_nonzero(sweep.flaws & FLAWS[name]))

@@ -14,8 +14,6 @@ MAINS_HZ = 50, 60
 _SPAN_MS = 200  # whose spectrum has a line at each frequency of the mains
 _STEP_HZ = 1000 // _SPAN_MS
 _BAND_HZ = 40, 80  # above what the eye does, and below where trackers' filters bite
-_BELOW_HZ = 25, 35
-_STEEPEST = 2.0  # the power law of a random walk
 _TAPER = np.hanning(_SPAN_MS + 1)[:-1]
 
 
@@ -28,14 +26,6 @@ class Noise:
     variance: dict[str, np.ndarray] = field(default_factory=dict)
     hum_hz: float = 0
     rate_hz: float = 1000
-    #: Position's power goes on rising towards low frequencies as 1/f to this power. Whether that
-    #: is the tracker or the eye cannot be told.
-    slope: float = 0
-
-    def doubt(self, analysis: Analysis) -> float:
-        """How many times stronger the noise may be where the acceleration's power lies."""
-        centre_hz = 1000 * np.sqrt(2) / (2 * np.pi * np.hypot(analysis.kernel_ms, 4))
-        return float(max(1.0, np.mean(_BAND_HZ) / centre_hz) ** self.slope)
 
     def sd(self, name: str) -> float:
         """In each of the tracker's own samples, on the noisier axis."""
@@ -90,17 +80,7 @@ def measure(sweeps: Sequence[Sweep], rate_hz: float) -> Noise:
     if measured_noise.get(hum_hz, 0) < 1.3 * np.exp(7 / np.sqrt(len(pieces))):
         hum_hz = 0
     variance = level(apart_from(hum_hz) if hum_hz else band).reshape(-1, 2)
-    slope = 0.0
-    if names == ["eye_pos"] and top == _BAND_HZ[1]:
-        # The quietest quarter, since a brisk response reaches these frequencies for a moment.
-        below = power[:, _BELOW_HZ[0] // _STEP_HZ : _BELOW_HZ[1] // _STEP_HZ + 1]
-        rise = (
-            np.quantile(below, 0.25, axis=(0, 1)).sum() / np.log(4 / 3) / (variance.sum() + 1e-30)
-        )
-        slope = (
-            min(np.log2(rise), _STEEPEST) if rise > 1.5 * np.exp(2 / np.sqrt(len(pieces))) else 0
-        )
-    return Noise(dict(zip(names, variance, strict=True)), hum_hz, rate_hz, float(slope))
+    return Noise(dict(zip(names, variance, strict=True)), hum_hz, rate_hz)
 
 
 def _clean_stretches(sweep: Sweep) -> Iterator[slice]:

@@ -17,6 +17,7 @@ from docs.generate.markup import table
 
 _PARTS = (
     results.Estimate,
+    results.RicherModel,
     results.Tally,
     results.Progress,
     results.Fault,

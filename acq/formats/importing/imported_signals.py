@@ -78,11 +78,14 @@ class ImportedSignals:
         self.notes += self._plausibility.notes
 
     def _with_positions(self, blocks: Iterator[Samples]) -> Iterator[Samples]:
-        """By trapezoids, which delay nothing. The eye is taken to stay put through a gap."""
+        """By trapezoids, which delay nothing. After a gap the sum starts again from zero."""
         columns = list(self._integrated.values())
         gain, zero = np.array([(self.channels[i].gain, self.channels[i].zero) for i in columns]).T
-        reached = np.zeros(len(columns))
+        reached, stop = np.zeros(len(columns)), 0
         for block in blocks:
+            if block.first != stop:  # the eye's movement in the gap is not known
+                reached = np.zeros(len(columns))
+            stop = block.stop
             steps = gain * (block.counts[:, columns] - zero) / self.rate_hz
             sums = reached + steps.cumsum(axis=0)
             reached = sums[-1]

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from acq.report.methods.procedure import Procedure
 from acq.report.methods.wording import counted, for_some, from_to, listed, signed
 from decoder.fitting.averages import checks
-from decoder.fitting.averages.resampling import SIGNS
 from decoder.fitting.trial_blocks import MAX_BLOCKS
 from decoder.settings import Analysis
 from decoder.terms import TERMS
@@ -112,7 +111,7 @@ def averages(done: Procedure) -> Iterator[str]:
     if recorded and (done.floored or done.axes["estimated"]):
         yield _guards(analysis)
     if done.has_intervals:
-        yield f"their intervals came from {len(SIGNS)} balanced replicates of blocks of trials"
+        yield "their intervals came from the same jackknife"
     elif not recorded:
         yield (
             "intervals and t-tests were those of least squares, which take bins to be independent "

@@ -56,7 +56,7 @@ def _of_site(
         seconds=site.count.seconds,
         usable_seconds=site.count.usable_seconds,
         axes=Counter(_axis(cell, shown) for cell in cells),
-        floored=int(estimator.single_trials.floored.sum()) if analysis.floor else 0,
+        floored=sum(cell.rls.floored for cell in cells),
         paused=len(paused) if analysis.complex_pause_ms else 0,
         widened=sum(cell.rls.analysis.lags_ms != analysis.lags_ms for cell in cells),
         surveyed=any(each.survey for each in site.count.conditions.values()),
@@ -71,4 +71,4 @@ def _of_site(
 def _axis(cell: CellFits, shown: bool) -> Axis:
     if cell.rls.analysis.axis_deg is not None:
         return "fixed"
-    return "estimated" if cell.rls.turned else "shown" if shown else "moved"
+    return "estimated" if cell.rls.axis_estimated else "shown" if shown else "moved"

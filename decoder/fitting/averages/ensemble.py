@@ -54,7 +54,7 @@ class Ensemble:
         self._changed()
 
     def leave_out(self, first_us: float, last_us: float, unit: int | None) -> int:
-        """Take out each stretch that a span touches. Gives how many trials that is."""
+        """Take out each block that a span touches. Gives how many trials that is."""
         sums = self.sums
         rows = sums.overlapping(first_us, last_us)
         trials = int(sums.trials[rows].sum())
@@ -85,7 +85,7 @@ class Ensemble:
     def counted_by_block(
         self, units: np.ndarray, rows: slice | np.ndarray = slice(None)
     ) -> np.ndarray:
-        """As (stretch, time, unit), with one entry for all the units unless they differ."""
+        """As (block, time, unit), with one entry for all the units unless they differ."""
         counted = self.sums["valid"][:, rows, None]
         if places := self._lacking_among(units):
             counted = counted.repeat(len(units), axis=2)
@@ -103,15 +103,15 @@ class Ensemble:
         counts = self.sums.totals["counts"][rows].take(units, axis=1)
         return self._rate(counts, units, lambda name: self.sums.totals[name][rows])
 
-    def rate_over(self, stretches: list[int], units: np.ndarray) -> np.ndarray:
-        """As `rate`, from only some of the stretches."""
+    def rate_over(self, blocks: list[int], units: np.ndarray) -> np.ndarray:
+        """As `rate`, from only some of the blocks."""
         sums = self.sums
         enough = np.min_scalar_type(int(sums.totals["counts"].max(initial=0)))  # bytes add fastest
         counts = np.zeros_like(sums["counts"][0], np.promote_types(sums["counts"].dtype, enough))
-        for stretch in stretches:
-            counts += sums["counts"][stretch]
+        for block in blocks:
+            counts += sums["counts"][block]
         own = counts.take(units, axis=1)
-        return self._rate(own, units, lambda name: sums[name][stretches].sum(axis=0))
+        return self._rate(own, units, lambda name: sums[name][blocks].sum(axis=0))
 
     def mean_rate(self, first_ms: int, last_ms: int) -> np.ndarray:
         """Each unit's firing rate between two times. It is NaN for a unit that has no trials."""

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from decoder.fitting import messages
 from decoder.fitting.averages import groups, resampling
 from decoder.fitting.averages.ensemble import Ensemble
 from decoder.fitting.averages.lag_scan import Average, LagScan
@@ -14,6 +15,7 @@ from decoder.fitting.averages.resampling import Resampled
 from decoder.fitting.averages.scan_fits import blank_fit, fits_of
 from decoder.fitting.cache import Cache
 from decoder.fitting.single_trials.design import Design, Predictor, near_floor, unit_vectors
+from decoder.notices import add_notices
 from decoder.results import Fit
 from decoder.settings import Analysis
 
@@ -146,13 +148,13 @@ class EnsembleFits:
             if scan:
                 fits = fits_of(scan, names, analysis, view.axis_deg, chosen)
             else:
-                why = "too little of the average can be used"
+                why = messages.TOO_LITTLE_AVERAGE
                 fits = [blank_fit(name, "ensemble", analysis, view.axis_deg, why) for name in names]
             for fit in fits:
                 fit.condition, fit.scope = label, "local" if local else "global"
-            if label is None and only is None and (missing := groups.warnings(kinds, analysis)):
+            if label is None and only is None and (missing := groups.unmatched(kinds, analysis)):
                 for fit in fits:
-                    fit.warnings += missing
+                    add_notices(fit, missing)
             table.append(fits)
         for first in range(0, len(chosen), _BATCH):
             batch, parts = chosen[first : first + _BATCH], {}

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 
 from decoder.condition import DESIGNED
+from decoder.fitting import messages
 from decoder.fitting.averages import directions
 from decoder.fitting.averages.ensemble import Ensemble
+from decoder.notices import Notice
 from decoder.settings import Analysis
 
 #: Words that stand, in a group, for all the conditions of a kind.
@@ -46,9 +48,9 @@ def to_fit(kinds: Kinds, analysis: Analysis) -> dict[str, list[str]]:
     }
 
 
-def warnings(kinds: Kinds, analysis: Analysis) -> list[str]:
+def unmatched(kinds: Kinds, analysis: Analysis) -> list[Notice]:
     return [
-        f"the group {group!r} is not fitted, because no condition matches {entry!r}"
+        messages.unmatched_group(group, entry)
         for group, entries in analysis.groups.items()
         for entry in entries
         if entry not in KINDS and not _matches(entry, kinds)

@@ -7,13 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from decoder.fitting import lagged
+from decoder.fitting import lagged, messages
 from decoder.fitting.averages import checks
+from decoder.notices import Notice
 from decoder.settings import Analysis
-
-#: An eye whose position has a smaller standard deviation than this over a window is still.
-STILL_DEG = 0.02
-SILENT = "the cell is silent: it has no spikes in the window"
+from decoder.thresholds import STILL_DEG
 
 
 @dataclass(frozen=True)
@@ -112,21 +110,19 @@ class LagScan:
         self.cd = 1 - residual.clip(0) / moments.variation  # (lag, cell)
         self.best = np.where(np.isnan(self.cd), -np.inf, self.cd).argmax(axis=0)
 
-    def obstacles(self, analysis: Analysis, axis_deg: float | None) -> list[str | None]:
+    def obstacles(self, analysis: Analysis, axis_deg: float | None) -> list[Notice | None]:
         """For each cell, the reason why it cannot be fitted, if there is one."""
         cells = len(self.best)
         if analysis.model == "eye" and max(a.eye_spread_deg for a in self.averages) < STILL_DEG:
-            along = "" if axis_deg is None else f" along the {axis_deg:g}° axis"
-            return [f"the eye is motionless{along}, so there is nothing to fit"] * cells
+            return [messages.motionless(axis_deg)] * cells
         if np.isnan(self._inverse).all():
             spread = np.ptp(np.concatenate([a.design(0) for a in self.averages]), axis=0)[:-1]
             flat = [term for term, size in zip(analysis.terms, spread, strict=True) if size < 1e-9]
             cause = f"{flat[0]} never changes" if flat else "the terms are exactly collinear"
-            return [f"{cause}, so the terms cannot be told apart"] * cells
-        constant = "the firing rate never changes, so there is nothing to fit"
-        reasons: list[str | None] = [None] * cells
+            return [messages.singular(cause)] * cells
+        reasons: list[Notice | None] = [None] * cells
         for cell in np.flatnonzero(~np.isfinite(self.moments.variation)).tolist():
-            reasons[cell] = constant if self.moments.yy[cell] else SILENT
+            reasons[cell] = messages.CONSTANT_RATE if self.moments.yy[cell] else messages.SILENT
         return reasons
 
     @cached_property

@@ -1,39 +1,34 @@
-"""The ensemble fit's calibrated intervals and held-out CD, from averages of reweighted trials.
+"""The ensemble fit's confidence intervals and held-out CD, from averages of reweighted trials.
 
 Noise in the average acceleration shrinks the papers' M and delays their lag, so the scatter of
-resampled fits does not say how far off they are. The same fit with both sides smoothed is all but
-free of that bias. So the interval is centred on the papers' value, and is just wide enough to take
-in 95% of where the smoothed fit puts the truth.
+their fit does not say how far off it is. The same fit with both sides smoothed is all but free of
+that bias. So the jackknife is applied to the smoothed fit, exactly as it is to RLS's, and the
+interval around the papers' value is widened to hold the smoothed fit's answer.
 
-Each condition is averaged in `VERSIONS` ways: smoothed, as it is and then once for each replicate;
-and unsmoothed, over the even stretches of trials and over the odd ones. Each chooses its own lag.
+Each condition is averaged in `VERSIONS` ways: smoothed, as it is and then without each block of
+trials; and unsmoothed, over the even blocks and over the odd ones.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy import special
-from scipy.linalg import hadamard
 
-from decoder.fitting import lagged
+from decoder.fitting import jackknife, lagged
 from decoder.fitting.averages.ensemble import Ensemble
 from decoder.fitting.averages.lag_scan import Average, Moments
-from decoder.fitting.single_trials.intervals import MIN_BLOCKS
+from decoder.fitting.lag_profile import lag_profile
 from decoder.fitting.trial_blocks import MAX_BLOCKS
 from decoder.results import Fit, finite
 from decoder.settings import Analysis
 from decoder.signal import filters, regressors
 from decoder.signal.epochs import grid_of
+from decoder.thresholds import MIN_BLOCKS
 
-# Balanced repeated replication: each replicate turns half of the stretches up and the other half
-# down. The patterns are orthogonal, so a few replicates measure a variance that would take
-# hundreds of random bootstrap draws, and the result involves no random numbers.
-SIGNS = hadamard(MAX_BLOCKS)[1:]  # (replicate, stretch)
-VERSIONS = 1 + len(SIGNS) + 2
+VERSIONS = 1 + MAX_BLOCKS + 2
 
-_PATTERN_STEP = 13  # conditions start at different patterns, so that short ones use them all
+_STAGGER = 13  # conditions start at different replicates, so that short ones use them all
 
 
 @dataclass(frozen=True)
@@ -66,7 +61,7 @@ def resample(
     trials = sums.trials[: len(sums["valid"])]
     halves = np.zeros((2, len(trials)), bool)
     halves[0, sums.order[::2]] = halves[1, sums.order[1::2]] = True
-    weights = _weights(trials, np.roll(SIGNS, -_PATTERN_STEP * number, axis=1), halves)
+    weights = _weights(trials, _STAGGER * number, halves)
     grid = grid_of(window, analysis)
     rows, start = slice(max(0, grid.start - start), grid.stop - start), max(start, grid.start)
     pairs = sums["signals"][:, rows]
@@ -79,7 +74,7 @@ def resample(
     moved[:, :-2] = filters.centred(moved[:, :-2], filters.SMOOTHING)  # (time, version, term)
     x = np.ones((VERSIONS, len(window.kinematics_ms), moved.shape[2] + 1))
     x[..., :-1] = window.kinematics(moved, start).swapaxes(0, 1)
-    # The filters are linear, and there are never more stretches than versions.
+    # The filters are linear, and there are never more blocks than versions.
     counts = 1000.0 * sums["counts"].take(units, axis=2)[:, rows]
     counts = _filled(trials, counts, ensemble.counted_by_block(units, rows))
     filtered = regressors.firing(counts, analysis)
@@ -118,56 +113,57 @@ def calibrate(
         np.sum([part.apart_xy for part in parts], axis=0),
         min(dof, MAX_BLOCKS - 1),
     )
-    xx = whole.moments.xx
-    inverse = lagged.inverses(xx.reshape(-1, *xx.shape[2:])).reshape(xx.shape)
-    estimates = _best(inverse, whole.moments.xy)  # (version, cell, term), and the lag number last
-    held_out, ceiling = _held_out(whole, estimates)
-    estimates[..., -1] = analysis.lags.start + analysis.bin_ms * estimates[..., -1]
-    error = np.sqrt(((estimates[1:-2] - estimates[0]) ** 2).mean(axis=0))
-    critical = special.stdtrit(whole.dof, 0.975)
-    error *= critical / special.ndtri(0.975)
-    first, last = analysis.lags_ms
+    moments = whole.moments
+    coefficients = lagged.inverses(moments.xx) @ moments.xy  # (version, lag, term, cell)
+    explained = np.einsum("vltc,vltc->vlc", coefficients, moments.xy)
+    held_out, ceiling = _held_out(whole, coefficients, np.nan_to_num(explained).argmax(axis=1))
+    lags, size = analysis.lags, coefficients.shape[2]
+    slopes = np.gradient(explained[:-2], axis=1) if len(lags) > 1 else 0 * explained[:-2]
+    readout = np.tile(np.eye(size), (len(fits), 1, 1))
+    smoothed = lag_profile(
+        coefficients[:-2], slopes, readout, lags, analysis.lags_ms, dof=whole.dof
+    )
     for cell, fit in enumerate(fits):
         if fit.lag_ms is None:
             continue
         fit.cd_held_out, fit.cd_ceiling = finite(held_out[cell]), finite(ceiling[cell])
-        if first < last and estimates[:-2, cell, -1].std() == 0 and fit.lag_ms in (first, last):
+        if smoothed.beyond[cell]:
             continue  # the true lag is further out, and these coefficients are not the cell's
-        values = np.array([*(c.value for c in fit.coefficients.values()), fit.lag_ms], float)
-        half = _half_width(np.abs(values - estimates[0, cell]), error[cell])
-        half[-1] = np.maximum(half[-1], analysis.bin_ms / 2)
-        chances = 2 * special.stdtr(whole.dof, -np.abs(values) * critical / (half + 1e-30))
-        *terms, lag = np.column_stack([values - half, values + half, chances]).tolist()
-        for each, row in zip(fit.coefficients.values(), terms, strict=True):
+        if fit.lag_ms not in analysis.lags_ms:  # at an end, the interval would be cut short
+            half_step = lags.step / 2  # the papers' lag is a whole number of steps
+            low_ms = np.minimum(smoothed.low_ms[cell], max(fit.lag_ms - half_step, lags[0]))
+            high_ms = np.maximum(smoothed.high_ms[cell], min(fit.lag_ms + half_step, lags[-1]))
+            fit.lag_low_ms, fit.lag_high_ms = finite(float(low_ms)), finite(float(high_ms))
+        values = np.array([each.value for each in fit.coefficients.values()], float)
+        offsets = values - smoothed.values[cell, :size]
+        half = jackknife.widened(smoothed.half_widths[cell, :size], offsets)
+        scores = np.abs(values) * jackknife.critical_t(whole.dof) / (half + 1e-30)
+        rows = np.column_stack(
+            [values - half, values + half, 2 * special.stdtr(whole.dof, -scores)]
+        )
+        for each, row in zip(fit.coefficients.values(), rows.tolist(), strict=True):
             each.low, each.high, each.p_calibrated = map(finite, row)
-        if first < lag[0] and lag[1] < last:
-            fit.lag_low_ms, fit.lag_high_ms = lag[:2]
 
 
-def _half_width(offset: np.ndarray, error: np.ndarray) -> np.ndarray:
-    """How far a point must reach both ways to take in 95% of a normal that is `offset` away."""
-    ratio = np.fmin(offset / (error + 1e-30), 4)  # from 4 on, only one tail counts
-    return offset + error * (np.sqrt(special.chndtrix(0.95, 1, ratio**2)) - ratio)
+def _weights(trials: np.ndarray, first: int, halves: np.ndarray) -> np.ndarray:
+    """From the blocks' sums to each version's average, as (version, block).
 
-
-def _weights(trials: np.ndarray, signs: np.ndarray, halves: np.ndarray) -> np.ndarray:
-    """From the stretches' sums to each version's average, as (version, stretch).
-
-    A replicate is the average plus the stretches' departures from it, each with its sign. The sum
-    is scaled to be as noisy as the average itself.
+    All conditions share one set of replicates, however many blocks each has. So the effect of
+    leaving a block out is scaled from the jackknife's factor for this condition's blocks to that
+    for all the replicates.
     """
-    total, used, signs = trials.sum(), np.count_nonzero(trials), signs[:, : len(trials)]
-    scale = np.sqrt(used / (used - 1) * (MAX_BLOCKS - 1) / MAX_BLOCKS)
-    replicates = (1 + scale * (signs - (signs @ trials)[:, None] / total)) / total
-    return np.vstack(
-        [np.full(len(trials), 1 / total), replicates, halves / (halves @ trials)[:, None]]
-    )
+    used, mean = np.flatnonzero(trials), np.full(len(trials), 1 / trials.sum())
+    without = (1 - np.eye(len(trials))[used]) / (trials.sum() - trials[used])[:, None]
+    scale = np.sqrt((len(used) - 1) / len(used) * MAX_BLOCKS / (MAX_BLOCKS - 1))
+    replicates = np.tile(mean, (MAX_BLOCKS, 1))
+    replicates[(first + np.arange(len(used))) % MAX_BLOCKS] += scale * (without - mean)
+    return np.vstack([mean, replicates, halves / (halves @ trials)[:, None]])
 
 
 def _filled(trials: np.ndarray, sums: np.ndarray, counted: np.ndarray) -> np.ndarray:
-    """The sums as if no trial were masked, from (stretch, time, column) to (time, stretch, column).
+    """The sums as if no trial were masked, from (block, time, column) to (time, block, column).
 
-    Where trials are masked, each stretch's departure from the mean counts for that much more.
+    Where trials are masked, each block's departure from the mean counts for that much more.
     It works in place.
     """
     total = counted.sum(axis=0)
@@ -179,10 +175,15 @@ def _filled(trials: np.ndarray, sums: np.ndarray, counted: np.ndarray) -> np.nda
     return sums.swapaxes(0, 1)
 
 
-def _held_out(whole: Resampled, estimates: np.ndarray) -> tuple[list[float], list[float]]:
-    """The CD of each half's fit on the other half, and the CD that a perfect model would have."""
-    lags, coefficients = np.nan_to_num(estimates[..., -1]).astype(int), estimates[..., :-1]
+def _held_out(
+    whole: Resampled, by_lag: np.ndarray, lags: np.ndarray
+) -> tuple[list[float], list[float]]:
+    """The CD of each half's fit on the other half, and the CD that a perfect model would have.
+
+    `by_lag` has the coefficients as (version, lag, term, cell), and `lags` each version's best.
+    """
     cells, scores, ceilings = np.arange(lags.shape[1]), [], []
+    coefficients = by_lag[np.arange(len(lags))[:, None], lags, :, cells]
     for half, tested, trained in (0, -2, -1), (1, -1, -2):
         test = whole.version(tested)
         scores.append(test.cd(lags[trained], coefficients[trained]))
@@ -190,25 +191,3 @@ def _held_out(whole: Resampled, estimates: np.ndarray) -> tuple[list[float], lis
         moved = (whole.apart_xy[half][lags[0], :, cells] * coefficients[0]).sum(axis=1)
         ceilings.append(1 - (whole.apart_yy[half] - moved).clip(0) / test.variation)
     return np.mean(scores, axis=0).tolist(), np.mean(ceilings, axis=0).tolist()
-
-
-@njit("f8[:, :, ::1](f8[:, :, :, ::1], f8[:, :, :, ::1])", cache=True)
-def _best(inverse: np.ndarray, xy: np.ndarray) -> np.ndarray:
-    """Each version's coefficients at the lag that explains most, followed by that lag's number."""
-    versions, lags, terms, cells = xy.shape
-    out, theta = np.full((versions, cells, terms + 1), np.nan), np.empty(terms)
-    for version in range(versions):
-        for cell in range(cells):
-            most = -np.inf
-            for lag in range(lags):
-                explained = 0.0
-                for i in range(terms):
-                    theta[i] = 0
-                    for j in range(terms):
-                        theta[i] += inverse[version, lag, i, j] * xy[version, lag, j, cell]
-                    explained += theta[i] * xy[version, lag, i, cell]
-                if explained > most:
-                    most = explained
-                    out[version, cell, :terms] = theta
-                    out[version, cell, terms] = lag
-    return out

@@ -5,9 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from decoder.fitting import warnings
+from decoder.fitting import messages
 from decoder.fitting.averages import checks
 from decoder.fitting.averages.lag_scan import LagScan
+from decoder.notices import Notice, add_notices
 from decoder.results import Coefficient, Estimator, Fit
 from decoder.settings import Analysis
 
@@ -30,7 +31,7 @@ def fits_of(
     of_residuals = _of_residuals(scan, analysis, obstacles, thorough)
     coefficients = _coefficients(scan, analysis)
     sharp = checks.lag_test(scan.cd, scan.best, analysis.bin_ms).tolist()
-    collinear = warnings.collinear(scan.statistics["vif"], analysis)
+    collinear = messages.collinear(scan.statistics["vif"], analysis)
     cds = plain(scan.cd[scan.best, np.arange(len(cells))])
 
     @cache  # most cells pass the same checks
@@ -51,7 +52,7 @@ def fits_of(
             fit.checks = verdicts(
                 good, sharp[i], not collinear[i], **of_residuals.get(i, {})
             ).copy()
-            fit.warnings = collinear[i] + warnings.lag(fit, analysis)
+            add_notices(fit, collinear[i] + messages.lag(fit, analysis))
     return fits
 
 
@@ -60,7 +61,7 @@ def blank_fit(
     estimator: Estimator,
     analysis: Analysis,
     axis_deg: float | None,
-    obstacle: str | None,
+    obstacle: Notice | None,
     coefficients: dict[str, Coefficient] | None = None,
 ) -> Fit:
     """A global fit that has no other numbers yet. With an `obstacle`, it has no coefficients."""
@@ -74,7 +75,8 @@ def blank_fit(
         axis_deg=axis_deg,
         lags_ms=analysis.lags_ms,
         coefficients=coefficients,
-        warnings=[obstacle] if obstacle else [],
+        warnings=[obstacle.text] if obstacle else [],
+        notices=[obstacle] if obstacle else [],
     )
 
 
@@ -103,7 +105,10 @@ def _coefficients(scan: LagScan, analysis: Analysis) -> list[dict[str, Coefficie
 
 
 def _of_residuals(
-    scan: LagScan, analysis: Analysis, obstacles: Sequence[str | None], thorough: np.ndarray | None
+    scan: LagScan,
+    analysis: Analysis,
+    obstacles: Sequence[Notice | None],
+    thorough: np.ndarray | None,
 ) -> dict[int, checks.Verdicts]:
     wanted = range(len(obstacles)) if thorough is None else thorough.tolist()
     cells = [cell for cell in wanted if not obstacles[cell]]

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
-from decoder.fitting import lagged
+from decoder.fitting import jackknife, lagged
 from decoder.fitting.averages.ensemble import Ensemble
 from decoder.fitting.single_trials.design import unit_vectors
 from decoder.results import CellCycle, CycleAverage, Estimate, estimate, finite
@@ -69,7 +68,7 @@ def cycle_average(
 
 
 def _course(basis: np.ndarray, counted: np.ndarray, sums: np.ndarray) -> np.ndarray:
-    """The size of each stretch's swing, as a share of that of them all."""
+    """The size of each block's swing, as a share of that of them all."""
     weights = _weights(basis, counted, sums[..., None], list(range(len(sums))))[0, :, 0]
     swing = basis[:, :2] @ weights[:2]
     with np.errstate(all="ignore"):
@@ -79,7 +78,7 @@ def _course(basis: np.ndarray, counted: np.ndarray, sums: np.ndarray) -> np.ndar
 def _phasors(
     basis: np.ndarray, counted: np.ndarray, sums: np.ndarray, order: list[int]
 ) -> np.ndarray:
-    """Each column's complex amplitude: from all the stretches, and then without each part."""
+    """Each column's complex amplitude: from all the blocks, and then without each part."""
     weights = _weights(basis, counted, sums, order)
     return weights[:, 0] - 1j * weights[:, 1]
 
@@ -89,8 +88,7 @@ def _weights(
 ) -> np.ndarray:
     xx, xy = (basis.T * counted[order][:, None]) @ basis, basis.T @ sums[order]
     firsts = [part[0] for part in np.array_split(np.arange(len(order)), min(_PARTS, len(order)))]
-    xx, xy = (np.add.reduceat(each, firsts) for each in (xx, xy))
-    xx, xy = (each.sum(axis=0) - np.concatenate([0 * each[:1], each]) for each in (xx, xy))
+    xx, xy = (jackknife.leave_one_out(np.add.reduceat(each, firsts)) for each in (xx, xy))
     return lagged.inverses(xx) @ xy
 
 
@@ -112,15 +110,17 @@ def _ratio(over: np.ndarray, under: np.ndarray | float) -> tuple[Estimate, Estim
     """The size and the angle in degrees, with the jackknife's intervals."""
     with np.errstate(all="ignore"):
         ratios = over / under
-        size, others = float(np.abs(ratios[0])), ratios[1:] / ratios[0]
-    count = len(others)
-    scale = special.stdtrit(count - 1, 0.975) * np.sqrt(count - 1.0)
-    scale = float(scale) if count >= _FEWEST_CYCLES else np.nan
+        size, others = float(np.abs(ratios[0])), ratios / ratios[0]
+    count = len(others) - 1
+    t = jackknife.critical_t(count - 1) if count >= _FEWEST_CYCLES else np.nan
+    size_error, angle_error = (
+        float(jackknife.standard_error(each)) for each in (abs(others), np.angle(others, deg=True))
+    )
     angle = float(np.angle(ratios[0], deg=True)) if size else np.nan
-    amplitude = estimate(size, scale * size * float(np.abs(others).std()))
+    amplitude = estimate(size, t * size * size_error)
     if amplitude.low is not None and amplitude.low <= 0:  # what may not swing at all has no phase
         amplitude.low, angle = 0.0, np.nan
-    return amplitude, estimate(angle, scale * float(np.angle(others, deg=True).std()))
+    return amplitude, estimate(angle, t * angle_error)
 
 
 def _swings(phasors: np.ndarray) -> bool:

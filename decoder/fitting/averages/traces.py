@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from decoder.fitting.averages import groups
 from decoder.fitting.averages.lag_scan import Average, LagScan
 from decoder.fitting.averages.scan_fits import fits_of
+from decoder.notices import add_notices
 from decoder.results import Fit
 from decoder.settings import Analysis, FitError
 from decoder.signal import filters, regressors
@@ -44,7 +45,7 @@ def fit_traces(conditions: Sequence[Traces], analysis: Analysis, cell: str) -> l
     averages = averages_of(conditions, analysis)
     (whole,) = fits_of(LagScan(averages), [cell], analysis, None)
     kinds = dict.fromkeys(average.condition for average in averages)
-    whole.warnings += groups.warnings(kinds, analysis)
+    add_notices(whole, groups.unmatched(kinds, analysis))
     fits = [whole]
     for name, members in groups.to_fit(kinds, analysis).items():
         scan = LagScan([average for average in averages if average.condition in members])

@@ -45,30 +45,12 @@ class Design:
         out[:, self.origin] = origin[: 2 * self.analysis.relative]
         return out
 
-    def projection(
-        self,
-        axis_deg: np.ndarray,
-        terms: Sequence[str],
-        mean_origin: np.ndarray | None = None,
-        turning: np.ndarray | None = None,
-    ) -> np.ndarray:
-        """As (axis, regressor, term): to these terms along each axis, and last to the bias.
-
-        With `mean_origin`, the start's departure from it follows the terms. With `turning`, the
-        coefficients so far, the next is what they would make of the movement across the axis: its
-        own coefficient is the tangent of the angle by which the axis is off.
-        """
-        along, across = unit_vectors(axis_deg), unit_vectors(axis_deg + 90)
-        count = len(terms) + (mean_origin is not None) + (turning is not None) + 1
-        matrix = np.zeros((len(axis_deg), self.width, count))
+    def projection(self, axis_deg: float, terms: Sequence[str]) -> np.ndarray:
+        """As (regressor, term): to these terms along an axis, and last to the bias."""
+        matrix = np.zeros((self.width, len(terms) + 1))
         for i, term in enumerate(terms):
-            matrix[:, self.pair(term), i] = (1, 0) if term == "slide" else along
-            if turning is not None and term != "slide":
-                matrix[:, self.pair(term), -2] = turning[:, [i]] * across
-        if mean_origin is not None:
-            matrix[:, self.origin, len(terms)] = along
-            matrix[:, -1, len(terms)] = -along @ mean_origin
-        matrix[:, -1, -1] = 1
+            matrix[self.pair(term), i] = (1, 0) if term == "slide" else unit_vectors(axis_deg)
+        matrix[-1, -1] = 1
         return matrix
 
 
@@ -111,7 +93,7 @@ def is_near_floor(resting: np.ndarray, moving: np.ndarray, analysis: Analysis) -
 
 def floor_reach(analysis: Analysis) -> int:
     """How many rows each way the smoothing carries a rate that is held at zero."""
-    return round(2 * float(np.hypot(analysis.kernel_ms, 4)) / analysis.bin_ms)
+    return round(2 * float(np.hypot(analysis.kernel_ms, filters.SMOOTHING_SD_MS)) / analysis.bin_ms)
 
 
 def unit_vectors(direction_deg: np.ndarray | float) -> np.ndarray:

@@ -39,7 +39,7 @@ def excerpt(trials: Sequence[MaskedTrial], unit: int, fit: Fit, analysis: Analys
         bias = np.full(len(parts), values[-1] + static * trial.origin @ axis)
         rate = regressors.firing(1000.0 * trial.sweep.counts[:, unit], analysis)
         eye = window.firing(trial.signals["eye_vel"] @ axis, start)
-        usable = trial.usable(window)
+        usable = trial.usable(window) & window.firing(trial.valid, start - lag_ms)
         both = np.column_stack([window.firing(rate, start), eye, parts, bias]) * usable[:, None]
         share = filters.centred(usable.astype(float), weights)
         smooth = filters.centred(both, weights) / np.where(usable, share, np.nan)[:, None]

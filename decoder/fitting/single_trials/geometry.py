@@ -1,34 +1,38 @@
-"""What the movement in the sums of RLS allows: which axis, and which terms."""
-
-from collections.abc import Iterator
+"""What the movement in the sums of RLS can determine: which directions, and which terms."""
 
 import numpy as np
 
 from decoder.fitting import lagged
-from decoder.fitting.single_trials.design import Design, unit_vectors
-from decoder.fitting.single_trials.solution import Solution, at_lag
+from decoder.fitting.single_trials.columns import SumColumns
 from decoder.fitting.trial_blocks import TrialBlocks
 from decoder.terms import TERMS
-
-_PLANAR_SHARE = 0.05  # of the variance along the main line of movement, that there is across it
-_COLLINEAR_VIF = 30.0
-_TURNS = 3
+from decoder.thresholds import COLLINEAR_VIF, LEAST_MOVEMENT_KEPT, PLANAR_SHARE
 
 
 class Geometry:
-    def __init__(self, design: Design, sums: TrialBlocks, noise_doubt: float) -> None:
-        self._design, self.sums, self._doubt = design, sums, noise_doubt
-        zx = sums.totals["zx"][len(sums.totals["zx"]) // 2]
+    """It is read from the sums at the middle lag. `noise` is what each row of them had removed."""
+
+    def __init__(self, columns: SumColumns, sums: TrialBlocks, noise: np.ndarray | None) -> None:
+        self.columns, self.sums = columns, sums
+        self._design = design = columns.design
+        self._x = np.arange(columns.richer_width, columns.x_width)  # the model's own columns
+        model = np.ix_(columns.partners(0)[self._x], self._x)
+        zx = sums.totals["zx"][len(columns.lags_ms) // 2][model]
         self.rows = zx[-1, -1]
         scatter = (zx - np.outer(zx[:, -1], zx[-1]) / self.rows) / self.rows
-        self._covariance = covariance = (scatter + scatter.T) / 2
-        noise = sums.totals["noise"] / self.rows if "noise" in sums.totals else None
-        self._leading = self._leading_term(noise)
-        main = design.pair(self._leading)
-        sizes, lines = np.linalg.eigh(covariance[main, main])
-        self.planar = bool(sizes[0] > _PLANAR_SHARE * sizes[1])
-        self.line_deg = rounded_direction(*lines[:, 1]) % 180
-        self._mean_origin = zx[-1, design.origin] / self.rows
+        #: Of the model's regressors, without the tracker's noise.
+        self.covariance = (scatter + scatter.T) / 2
+        noise = None if noise is None else noise[model]
+        self.leading = self._leading_term(noise)
+        directions = self.directions(design.pair(self.leading))
+        self.planar = directions.shape[1] == 2
+        self.line_deg = rounded_direction(*directions[:, 0]) % 180
+        self._means = zx[-1] / self.rows
+        #: The instrument sets whose smoothing leaves enough of the movement to be fitted.
+        self.smoothed_sets = [
+            each for each in columns.smoothed_sets if self._kept(each) >= LEAST_MOVEMENT_KEPT
+        ] or [0]
+        self.mean_origin = self._means[design.origin]
         #: The terms that are solved for, and why the data cannot determine some of all the terms.
         self.terms = list(design.analysis.terms)
         self.collinear: list[str] = []
@@ -36,76 +40,59 @@ class Geometry:
         if noise is not None:
             self._drop_terms(noise)
 
-    def origin_sd(self, axis_deg: np.ndarray) -> np.ndarray:
-        """How much the starting position varies along each axis, from one trial to the next."""
+    @property
+    def absorbs_lag(self) -> bool:
+        """In a sine, B and K can make any phase. Only the harmonics would then choose a lag."""
+        return "acceleration" in self.collinear and "position" in self.terms
+
+    def directions(self, pair: slice) -> np.ndarray:
+        """The main line along which a vector varies, and the one across it if it varies there."""
+        sizes, lines = np.linalg.eigh(self.covariance[pair, pair])
+        return lines[:, ::-1] if sizes[0] > PLANAR_SHARE * sizes[1] else lines[:, 1:]
+
+    def origin_sd(self, along: np.ndarray) -> np.ndarray:
+        """How much the starting position varies along each of some unit vectors, as (n, 2)."""
         origin = self._design.origin
-        along = unit_vectors(axis_deg)[:, : origin.stop - origin.start]
-        return np.sqrt(((along @ self._covariance[origin, origin]) * along).sum(axis=1).clip(0))
+        along = along[:, : origin.stop - origin.start]
+        return np.sqrt(((along @ self.covariance[origin, origin]) * along).sum(axis=1).clip(0))
 
-    def mean_origin(self, axis_deg: np.ndarray) -> np.ndarray | None:
-        """None unless there is a starting position to fit."""
-        varies = len(self.sums.order) > 3 and self.origin_sd(axis_deg).min() > 1e-4
-        return self._mean_origin if varies else None
+    def velocity_range(self, axis_deg: float) -> tuple[float, float]:
+        """Two standard deviations either side of the mean. Without a velocity term it is empty."""
+        if "velocity" not in self._design.analysis.terms:
+            return 0.0, 0.0
+        along = self._design.projection(axis_deg, ["velocity"])[:, 0]
+        mean, sd = self._means @ along, np.sqrt(abs(along @ self.covariance @ along))
+        return float(mean - 2 * sd), float(mean + 2 * sd)
 
-    def solve(
-        self, cells: np.ndarray, axis_deg: np.ndarray, turning: np.ndarray | None = None
-    ) -> Solution:
-        origin = self.mean_origin(axis_deg)
-        projection = self._design.projection(axis_deg, self.terms, origin, turning)
-        return Solution(self.sums, cells, projection)
+    def along_line(self, matrix: np.ndarray) -> np.ndarray:
+        """From a covariance of the regressors to that of the terms along the main line."""
+        along = self._design.projection(self.line_deg, self.terms)[:, :-1]
+        return along.T @ matrix @ along
 
-    def along_shown(
-        self, cells: np.ndarray, shown_deg: np.ndarray | None
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Each axis, and which of the cells have it. With none shown, it is the eye's own line."""
-        if shown_deg is None:
-            forwards = self._main(self.solve(cells, np.array([self.line_deg]))) >= 0
-            shown_deg = np.where(forwards, self.line_deg, self.line_deg + 180)
-        for axis_deg in np.unique(shown_deg):
-            yield np.array([axis_deg]), shown_deg == axis_deg
-
-    def preferred(self, cells: np.ndarray) -> tuple[np.ndarray, Solution]:
-        """Each cell's own axis, by Gauss-Newton steps, and a solution with the last step in it."""
-        main = self._design.pair(self._leading)
-        zx, zy = (self.sums.totals[name] for name in ("zx", "zy"))
-        zx, zy = zx[len(zx) // 2], zy[len(zy) // 2][:, cells]
-        pull = zy[main] - np.outer(zx[main, -1], zy[-1]) / self.rows
-        h, v = np.linalg.solve(self._covariance[main, main], pull)
-        axis_deg = np.degrees(np.arctan2(v, h))
-        solution, turn = self.solve(cells, axis_deg), np.zeros(len(cells))
-        for _ in range(_TURNS):
-            backwards = self._main(solution) < 0
-            signs = np.where(backwards, -1, 1)[:, None]
-            axis_deg = (axis_deg + np.degrees(np.arctan(turn)) + 180 * backwards) % 360
-            solution = self.solve(cells, axis_deg, signs * np.nan_to_num(_best(solution)))
-            turn = np.nan_to_num(_best(solution)[:, -2])
-        return axis_deg, solution
-
-    def _main(self, solution: Solution) -> np.ndarray:
-        main = self._leading
-        return np.nan_to_num(
-            _best(solution)[:, self.terms.index(main) if main in self.terms else 0]
-        )
+    def _kept(self, instrument: int) -> float:
+        """The share of the leading term's variance that an instrument set has kept."""
+        pair, zx = self._design.pair(self.leading), self.sums.totals["zx"]
+        zx, x = zx[len(zx) // 2], self._x[pair]
+        z = self.columns.partners(instrument)[x]
+        shared = (zx[z, x] - zx[z, -1] * zx[-1, x] / self.rows).sum() / self.rows
+        return float(shared / np.trace(self.covariance[pair, pair]))
 
     def _leading_term(self, noise: np.ndarray | None) -> str:
-        """The one that shows the line of movement. An eye that only fixates has no velocity to."""
+        """The term that shows the line of movement. If the eye only fixates, it is position."""
         design = self._design
         if noise is None or "position" not in design.analysis.terms:
             return design.main
         main = design.pair(design.main)
-        movement = np.linalg.eigvalsh(self._covariance[main, main])[1]
-        moves = movement > self._doubt * np.diag(noise)[main].max()
-        return design.main if moves else "position"
+        movement = np.linalg.eigvalsh(self.covariance[main, main])[1]
+        return design.main if movement > np.diag(noise)[main].max() else "position"
 
     def _drop_terms(self, noise: np.ndarray) -> None:
         """A term goes if the others leave it less movement than noise, or next to none."""
         while self.terms:
-            along = self._design.projection(np.array([self.line_deg]), self.terms)[0, :, :-1]
-            noises = np.diag(along.T @ noise @ along) * self._doubt
-            seen = along.T @ (self._covariance + noise) @ along
+            noises, seen = np.diag(self.along_line(noise)), self.along_line(self.covariance + noise)
             whole = np.diag(seen)
             alone = 1 / np.diag(lagged.inverses(seen[None] + np.diag(1e-9 * whole))[0])
-            weak = ~(alone - noises > np.maximum(noises, whole / _COLLINEAR_VIF))
+            weak = ~(alone - noises > np.maximum(noises, whole / COLLINEAR_VIF))
             if (flat := ~(whole > 2 * noises + 1e-12)).any():
                 self.noisy.append(self.terms.pop(int(flat.argmax())))
             elif weak.any():
@@ -125,7 +112,3 @@ def rounded_direction(h: float, v: float) -> float:
     angle = float(np.degrees(np.arctan2(v, h)))
     standard = 45.0 * round(angle / 45)
     return (standard if abs(angle - standard) < 10 else float(round(angle))) % 360
-
-
-def _best(solution: Solution) -> np.ndarray:
-    return at_lag(solution.by_lag, solution.lag[:, None])[:, 0]

@@ -1,9 +1,9 @@
-"""Recursive least squares with instruments, for many cells at every lag.
+"""Recursive least squares (RLS) with instrumental variables, for many cells at every lag.
 
 Noise in a single trial's acceleration would shrink plain RLS's M to a fraction of the truth. So
-each trial's regressors X are paired with an instrument Z that shares their signal but not their
-noise, and the estimate solves `Z'X θ = Z'y`. Where no trial repeats another, X is its own
-instrument, and what the noise is known to add to `X'X` is taken off instead.
+each trial's regressors X are paired with instruments Z that share their signal but not their
+noise, and the estimate solves `Z'X θ = Z'y`. Where X is its own instrument, what the measured
+noise adds to `Z'X` is subtracted instead.
 
 This is the information form: it accumulates `Z'X` and `Z'y`, and `solution` solves on demand. It
 gives what the covariance form gives sample by sample, but has no matrix that can wind up or lose
@@ -21,140 +21,140 @@ from decoder.fitting.trial_blocks import TrialBlocks
 
 
 @dataclass(frozen=True)
+class UnlaggedColumn:
+    """A regressor that stays with the firing instead of sliding past it, such as the slide."""
+
+    x_column: int
+    z_columns: list[int]
+    x: np.ndarray  # (rows, 1)
+    z: np.ndarray
+
+
+@dataclass(frozen=True)
 class Rows:
-    """One trial. The last regressor is the bias."""
+    """One trial. The last column of `x` and of `z` is the bias.
+
+    Movement that cannot be used is a row of zeros in `x` and `z`, the bias included. So each lag
+    uses the rows that are valid at that lag, however many other lags are searched.
+    """
 
     span_us: tuple[int, int]
     x: np.ndarray  # (rows + lags - 1, regressor)
-    z: np.ndarray
-    rate: np.ndarray  # (rows, cell), and zero where a row is not usable
-    zy: np.ndarray  # their `lagged.correlations`, which cost least for all cells at once
-    usable: np.ndarray  # (rows,)
+    z: np.ndarray  # (rows + lags - 1, instrument)
+    rate: np.ndarray  # (rows, cell)
+    usable: np.ndarray  # (rows,): the firing that can be used
     forgets: bool = True  # whether it pushes earlier trials out
-    #: A regressor that has no lag: its column, and its x and z as (rows, 1).
-    pinned: tuple[int, np.ndarray, np.ndarray] | None = None
+    unlagged: UnlaggedColumn | None = None
 
 
-@dataclass
-class _Level:
-    """The means of the latest trials."""
+@dataclass(frozen=True)
+class _Means:
+    """Of one trial or of the latest trials, at each lag."""
 
-    rows: float
-    z: np.ndarray  # (lag, regressor)
-    x: np.ndarray
-    rate: np.ndarray  # (cell,)
+    rows: np.ndarray  # (lag, 1)
+    z: np.ndarray  # (lag, instrument)
+    x: np.ndarray  # (lag, regressor)
+    rate: np.ndarray  # (lag, cell)
 
 
 class Rls:
-    """Sums at every `step`-th lag.
+    """The sums of one set of cells, kept apart for each block of trials.
 
     `forgetting` is the weight that each new trial leaves to all before it. With `baseline_trials`,
     each trial is compared only with about so many before it, so that a slow drift of the firing or
-    of the eye's zero cannot enter the terms. `noise` is the covariance that X shares with Z.
+    of the eye's zero cannot enter the terms. `noise` is the covariance that Z shares with X.
     """
 
     def __init__(
-        self,
-        step: int = 1,
-        forgetting: float = 1.0,
-        baseline_trials: int = 0,
-        noise: np.ndarray | None = None,
+        self, forgetting: float = 1.0, baseline_trials: int = 0, noise: np.ndarray | None = None
     ) -> None:
-        self.step, self.noise = step, noise
-        self._forgetting, self._baseline_trials = forgetting, baseline_trials
-        #: zx (lag, regressor, regressor), zy (lag, regressor, cell) and yy (cell,). skew is Z'X
-        #: with X one lag later, transposed, less Z'X with Z one lag later.
-        self.sums = TrialBlocks(bulky="zy")
-        self._level: _Level | None = None
+        self._forgetting, self._baseline_trials, self._noise = forgetting, baseline_trials, noise
+        #: zx is (lag, instrument, regressor), zy is (lag, instrument, cell) and yy is (lag, cell).
+        self.sums = TrialBlocks(single_precision=("zx", "zy"))
+        self._baseline: _Means | None = None
 
     def update(self, trial: Rows) -> None:
         if not trial.usable.any():
             return
-        sums = self._products(trial)
+        zx, zy, yy = _products(trial)
         if self._baseline_trials:
-            self._centre(sums)
-        if self.noise is not None:
-            sums["noise"] = trial.usable.sum() * self.noise
-            sums["zx"] -= sums["noise"]
-        self.sums.add(trial.span_us, sums, self._forgetting if trial.forgets else 1.0)
+            self._subtract_baseline(zx, zy, yy)
+        if self._noise is not None:
+            zx -= zx[:, -1:, -1:] * self._noise
+        keep = self._forgetting if trial.forgets else 1.0
+        self.sums.add(trial.span_us, {"zx": zx, "zy": zy, "yy": yy}, keep)
 
     def of_cell(self, cell: int) -> "Rls":
         """A copy for one cell, which can then go on with rows of its own."""
         own = copy(self)
         own.sums = self.sums.of_cell(cell, ("zy", "yy"))
-        if level := self._level:
-            own._level = _Level(level.rows, level.z, level.x, level.rate[[cell]])
+        if means := self._baseline:
+            own._baseline = _Means(means.rows, means.z, means.x, means.rate[:, [cell]])
         return own
 
     def leave_out(self, first_us: float, last_us: float) -> list[tuple[int, ...]]:
-        """Take out each stretch that a span touches. Gives the ends and the trials of each."""
+        """Take out each block that a span touches. Gives the ends and the trials of each."""
         sums = self.sums
         rows = sums.overlapping(first_us, last_us)
         removed = [(*sums.spans_us[row].tolist(), int(sums.trials[row])) for row in rows]
         if rows:
             sums.remove(rows)
-            self._level = None
+            self._baseline = None
         return removed
 
-    def _products(self, trial: Rows) -> dict[str, np.ndarray]:
-        x, z, step, zy = trial.x, trial.z, self.step, trial.zy.copy()
-        zx = self._paired(z, x, trial)
-        skew = np.zeros(zx[1:].shape)
-        if len(zx) > 1 and z is not x:
-            x_later = self._paired(z[:-step], x[step:], trial)
-            skew = x_later.swapaxes(1, 2) - self._paired(z[step:], x[:-step], trial)
-        if trial.pinned:
-            zy[:, trial.pinned[0]] = trial.pinned[2].T @ trial.rate
-        yy = np.einsum("tc,tc->c", trial.rate, trial.rate)
-        return {"zx": zx.copy(), "skew": np.ascontiguousarray(skew), "zy": zy, "yy": yy}
+    def _subtract_baseline(self, zx: np.ndarray, zy: np.ndarray, yy: np.ndarray) -> None:
+        """Welford's update, with a baseline that forgets.
 
-    def _paired(self, z: np.ndarray, x: np.ndarray, trial: Rows) -> np.ndarray:
-        sums = lagged.products(z, x, trial.usable)
-        if trial.pinned:
-            column, own_x, own_z = trial.pinned
-            kept = trial.usable[:, None]
-            lagged.pin(sums, column, (z, own_z * kept), (x, own_x * kept))
-        return sums[:: self.step]
-
-    def _centre(self, sums: dict[str, np.ndarray]) -> None:
-        """Welford's update: the products within the trial, and those of its step from the level."""
-        zx, rows = sums["zx"], sums["zx"][0, -1, -1]
-        means = zx[:, :, -1] / rows, zx[:, -1] / rows, sums["zy"][0, -1] / rows
-        level = self._level or _Level(0, *means)
-        steps = means[0] - level.z, means[1] - level.x, means[2] - level.rate
-        share = rows / (rows + level.rows)
-        parts = zx, sums["skew"], sums["zy"], sums["yy"]
-        _add_rows(*parts, *means, -rows)
-        _add_rows(*parts, *steps, share * level.rows)
-        self._level = _Level(
-            (rows + level.rows) * (1 - 1 / self._baseline_trials),
-            *(mean - (1 - share) * step for mean, step in zip(means, steps, strict=True)),
+        For a trial of n rows and a baseline of N, the sums become the products about the trial's
+        own means, plus n·N / (n + N) times the products of its step from the baseline.
+        """
+        rows = zx[:, -1, -1:].copy()
+        divisor = np.maximum(rows, 1)
+        own = zx[:, :, -1] / divisor, zx[:, -1] / divisor, zy[:, -1] / divisor
+        before = self._baseline or _Means(0 * rows, *own)
+        steps = own[0] - before.z, own[1] - before.x, own[2] - before.rate
+        share = rows / np.maximum(rows + before.rows, 1e-9)
+        _add_rows(zx, zy, yy, *own, -rows[:, 0])
+        _add_rows(zx, zy, yy, *steps, (share * before.rows)[:, 0])
+        self._baseline = _Means(
+            (rows + before.rows) * (1 - 1 / self._baseline_trials),
+            *(mean - (1 - share) * step for mean, step in zip(own, steps, strict=True)),
         )
 
 
+def _products(trial: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Z'X, Z'y and y'y of one trial, at every lag."""
+    x, z, usable, valid = trial.x, trial.z, trial.usable[:, None], trial.x[:, -1:]
+    rate = trial.rate * usable
+    zx, zy = lagged.products(z, x, trial.usable), lagged.correlations(z, rate)
+    if own := trial.unlagged:
+        own_x, own_z = own.x * usable, own.z * usable
+        zx[:, own.z_columns] = lagged.correlations(x, own_z).swapaxes(1, 2)
+        zx[:, :, own.x_column] = lagged.correlations(z, own_x)[..., 0]
+        zx[:, own.z_columns, own.x_column] = lagged.correlations(valid, own_z * own_x)[:, 0]
+        zy[:, own.z_columns] = lagged.correlations(valid, own_z * rate)
+    return zx, zy, lagged.correlations(valid, rate**2)[:, 0]
+
+
 @njit(
-    "void(f8[:, :, ::1], f8[:, :, ::1], f8[:, :, ::1], f8[::1], f8[:, :], f8[:, :], f8[::1], f8)",
+    "void(f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:])",
     cache=True,
 )
 def _add_rows(
     zx: np.ndarray,
-    skew: np.ndarray,
     zy: np.ndarray,
     yy: np.ndarray,
     z: np.ndarray,
     x: np.ndarray,
     rate: np.ndarray,
-    rows: float,
+    rows: np.ndarray,
 ) -> None:
     """Add so many rows, all alike, to the sums. The bias's own equation stays as it is."""
-    yy += rows * rate**2
     for lag in range(len(zx)):
+        yy[lag] += rows[lag] * rate[lag] ** 2
         for i in range(z.shape[1] - 1):
-            weight = rows * z[lag, i]
-            for cell in range(len(rate)):
-                zy[lag, i, cell] += weight * rate[cell]
+            weight = rows[lag] * z[lag, i]
+            for cell in range(rate.shape[1]):
+                zy[lag, i, cell] += weight * rate[lag, cell]
             for j in range(x.shape[1]):
                 zx[lag, i, j] += weight * x[lag, j]
-                if lag < len(skew):
-                    skew[lag, j, i] += weight * x[lag + 1, j]
-                    skew[lag, i, j] -= rows * z[lag + 1, i] * x[lag, j]

@@ -1,180 +1,191 @@
-"""From the sums of RLS to each cell's coefficients and lag.
+"""Solving the sums of RLS, with all the blocks and without each one.
 
-A `projection`, as (cell, regressor, term), turns the regressors into the terms that are solved
-for, such as movement along one axis. Cells that have the same one give it once.
+With P and Q the combinations of columns that `Unknowns` gives for X and for Z, at each lag
+
+    θ = (Q'Z'X P)⁻¹ Q'Z'y
+
+The slope of the explained variance against the lag is 2 θ'Ż'r, where r is the residual and Ż holds
+the time derivatives of the instruments. With Z in place of X, the tracker's noise does not bias it.
+Arrays of replicates are as `decoder.fitting.jackknife` describes.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import fields
 
 import numpy as np
 from numba import njit
 
 from decoder.fitting import lagged
+from decoder.fitting.lag_profile import LagProfile, cubic_weights, lag_profile
+from decoder.fitting.single_trials.unknowns import Unknowns
 from decoder.fitting.trial_blocks import TrialBlocks
+from decoder.thresholds import MIN_BLOCKS
+
+_BATCH = 64  # cells whose replicates fit in the processor's cache
 
 
-@dataclass(frozen=True)
-class Influence:
-    """By how much each stretch, in the order of time, moves the estimates: (cell, stretch, …)."""
+class SolutionOverLags:
+    """One set of instruments, solved at each of some lags. `cells` index the sums' last axis."""
 
-    coefficients: np.ndarray
-    gain: np.ndarray
-    level: np.ndarray  # the part of the bias that is the mean residual
-    leverage: np.ndarray  # its share of what is known of each term
+    def __init__(self, unknowns: Unknowns, instrument: int, lags_ms: range) -> None:
+        self._unknowns, self.lags_ms = unknowns, lags_ms
+        self._sums = sums = unknowns.geometry.sums
+        first = unknowns.geometry.columns.lags_ms.index(lags_ms[0])
+        self._lags = slice(first, first + len(lags_ms))
+        self._sloping, to_derivatives = unknowns.to_derivatives(instrument)
+        to_z = np.hstack([unknowns.to_z(instrument), to_derivatives])
+        self._used = np.flatnonzero(to_z.any(axis=1))
+        self._size = size = unknowns.to_x.shape[1]
+        to_z, x_used = to_z[self._used], np.flatnonzero(unknowns.to_x.any(axis=1))
+        zx = to_z.T @ self._replicates("zx", x_used) @ unknowns.to_x[x_used]
+        solving = lagged.inverses(zx[:, :, :size]) @ to_z.T[:size]
+        #: From Z'y to the unknowns, followed by Ż'r: (replicate, lag, row, used column of Z).
+        self._from_zy = np.concatenate([solving, to_z.T[size:] - zx[:, :, size:] @ solving], axis=2)
+        self.blocks = len(_blocks(sums))
 
+    def at_best_step(self, cells: np.ndarray) -> np.ndarray:
+        """Each cell's unknowns, as (cell, unknown), at the searched lag that fits best."""
+        zy = self._sums.totals["zy"][self._lags][:, self._used].take(cells, axis=2)
+        solved, slopes = self._split(self._from_zy[:1] @ zy)
+        slopes = np.nan_to_num(slopes[0])
+        best = (slopes.cumsum(axis=0) - slopes / 2).argmax(axis=0)
+        best[~slopes.any(axis=0)] = len(slopes) // 2
+        return solved[0, best, :, np.arange(len(cells))]
 
-class Solution:
-    """Lags are counted in steps from the first. Arrays have the cell as their first axis.
+    def profile(self, cells: np.ndarray, readout: np.ndarray) -> LagProfile:
+        geometry, parts = self._unknowns.geometry, []
+        m, b = (
+            geometry.terms.index(term) if term in geometry.terms else -1
+            for term in ("acceleration", "velocity")
+        )
+        usual_ms = geometry.columns.analysis.lags_ms
+        for first in range(0, len(cells), _BATCH):
+            batch = slice(first, first + _BATCH)
+            solved, slopes = self._split(self._from_zy @ self._replicates("zy", cells[batch]))
+            parts.append(
+                lag_profile(solved, slopes, readout[batch], self.lags_ms, usual_ms, (m, b))
+            )
+        return _joined(parts)
 
-    In least squares, going from lag 0 to lag 1 explains `θ₁'X₁'r₀ - θ₀'X₀'r₁` more variance, where
-    r is the residual. With Z in place of X that gain is free of the regressors' noise. The best
-    lag is where the summed gains are highest, and a parabola places it between two steps.
-    """
+    def _split(self, solved: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        unknowns, residuals = solved[:, :, : self._size], solved[:, :, self._size :]
+        return unknowns, (unknowns[:, :, self._sloping] * residuals).sum(axis=2)
 
-    def __init__(self, sums: TrialBlocks, cells: np.ndarray, projection: np.ndarray) -> None:
-        self.sums, self.cells, self.projection = sums, cells, projection
-        zx, zy, skew = (sums.totals[name] for name in ("zx", "zy", "skew"))
-        to_terms, from_terms = projection.swapaxes(1, 2)[:, None], projection[:, None]
-        self.matrices = to_terms @ zx @ from_terms
-        flat = self.matrices.reshape(-1, *self.matrices.shape[2:])
-        self.inverses = lagged.inverses(flat).reshape(self.matrices.shape)
-        # As (projection, lag, term, cell): cells that share a projection share each product.
-        own = zy.take(cells, axis=2).reshape(*zy.shape[:2], len(projection), -1)
-        moments = to_terms @ own.transpose(2, 0, 1, 3)
-        solved = self.inverses @ moments
-        turned = to_terms @ skew @ from_terms @ solved[:, :-1]
-        self.by_lag = solved.transpose(0, 3, 1, 2).reshape(len(cells), *solved.shape[1:3])
-        self.explained = _over_terms(solved, moments)
-        self.gains = np.diff(self.explained) + _over_terms(solved[:, 1:], turned)
-        self.heights = np.cumsum(np.column_stack([np.zeros(len(cells)), self.gains]), axis=1)
-        self.solved = np.isfinite(self.heights[:, -1] + self.explained[:, 0])
-
-    @property
-    def last(self) -> int:
-        return self.by_lag.shape[1] - 1
-
-    @cached_property
-    def lag(self) -> np.ndarray:
-        best = np.nan_to_num(self.heights).argmax(axis=1)
-        lag, inside = best.astype(float), np.flatnonzero((best > 0) & (best < self.last))
-        rise, fall = self.gains[inside, best[inside] - 1], self.gains[inside, best[inside]]
-        lag[inside] += np.nan_to_num(rise / (rise - fall) - 0.5)
-        return lag
-
-    def weights(self, lag: np.ndarray) -> np.ndarray:
-        """Of the regressors, at each cell's `lag`."""
-        return (at_lag(self.by_lag, lag[:, None]) @ self.projection.swapaxes(1, 2))[:, 0]
-
-    def influence(self, lag: np.ndarray) -> Influence:
-        """The derivative of each estimate by each stretch's weight, at each cell's `lag`."""
-        lower = np.clip(lag.astype(np.int64), 0, max(0, self.last - 1))
-        upper, part = np.minimum(lower + 1, self.last), (lag - lower)[:, None, None]
-        zy = self._own_zy(lower), self._own_zy(upper)
-        early, late = self._residuals(lower, zy[0]), self._residuals(upper, zy[1])
-        pull = self._pull(lower)
-        moved = early @ pull, late @ self._pull(upper)
-        if len(self.projection) == 1:  # it is then the same for all cells that have the same lag
-            lags, first, own = np.unique(lower, return_index=True, return_inverse=True)
-            leverage = self._leverage(lags, pull[first])[own]
-        else:
-            leverage = self._leverage(lower, pull)
-        return Influence(
-            (1 - part) * moved[0] + part * moved[1],
-            self._gain_by_stretch(lower, zy, *moved) if self.last else np.zeros(early.shape[:2]),
-            early[..., -1] / self.sums.totals["zx"][0, -1, -1],
-            leverage,
+    def _replicates(self, name: str, columns: np.ndarray) -> np.ndarray:
+        sums, lags = self._sums, self._lags
+        return _gather(
+            sums.totals[name][lags], sums[name][:, lags], _blocks(sums), self._used, columns
         )
 
-    def _gain_by_stretch(
-        self,
-        lag: np.ndarray,
-        zy: tuple[np.ndarray, np.ndarray],
-        early: np.ndarray,
-        late: np.ndarray,
-    ) -> np.ndarray:
-        """For the step up from `lag`, given the influence on the coefficients at its two ends."""
-        sums, before, after = self.sums, self.weights(lag), self.weights(lag + 1)
-        skew = sums.totals["skew"][lag]
-        turned = zy[1] + self._applied(sums["skew"], lag, before)
-        direct = turned @ after[..., None] - zy[0] @ before[..., None]
-        by_after = sums.totals["zy"][lag + 1, :, self.cells, None] + skew @ before[..., None]
-        by_before = (
-            skew.swapaxes(1, 2) @ after[..., None] - sums.totals["zy"][lag, :, self.cells, None]
-        )
-        terms = self.projection.swapaxes(1, 2)
-        whole = (direct + late @ (terms @ by_after) + early @ (terms @ by_before))[..., 0]
-        share = sums.weights[sums.order] / sums.weights.sum()
-        return whole - share * whole.sum(axis=1, keepdims=True)
 
-    def _leverage(self, lag: np.ndarray, pull: np.ndarray) -> np.ndarray:
-        columns = np.broadcast_to(self.projection, pull.shape).transpose(2, 0, 1)
-        each = [
-            self._applied(self.sums["zx"], lag, column) @ pull[..., term, None]
-            for term, column in enumerate(columns)
-        ]
-        return np.concatenate(each, axis=2)
+class SumsAtLag:
+    """The replicates of the sums at each cell's own lag. Cells with the same lag share Z'X."""
 
-    def _pull(self, lag: np.ndarray) -> np.ndarray:
-        """From a sum of instruments times residuals to the change of each term, transposed."""
-        owner = np.arange(len(lag)) if len(self.inverses) > 1 else 0
-        return self.projection @ self.inverses[owner, lag].swapaxes(1, 2)
+    def __init__(self, unknowns: Unknowns, cells: np.ndarray, lag_ms: np.ndarray) -> None:
+        self.unknowns = unknowns
+        sums, lags_ms = unknowns.geometry.sums, unknowns.geometry.columns.lags_ms
+        rounded_ms = np.rint(2 * np.nan_to_num(lag_ms, nan=lags_ms[0])) / 2
+        distinct_ms, self.group = np.unique(rounded_ms, return_inverse=True)
+        places, blocks = (distinct_ms - lags_ms[0]) / lags_ms.step, _blocks(sums)
+        x_width = sums.totals["zx"].shape[2]
+        every = np.tile(np.arange(x_width), len(places))
+        zx = _interpolate(sums.totals["zx"], sums["zx"], blocks, places.repeat(x_width), every)
+        #: (replicate, group of cells, column of Z, column of X)
+        self.zx = zx.reshape(len(zx), len(places), x_width, -1).swapaxes(2, 3)
+        #: (replicate, cell, column of Z)
+        self.zy = _interpolate(sums.totals["zy"], sums["zy"], blocks, places[self.group], cells)
+        nearest = np.rint(places[self.group]).astype(int)
+        self.yy = sums.totals["yy"][nearest, cells]
+        self._solved: dict[int, np.ndarray] = {}
 
-    def _residuals(self, lag: np.ndarray, zy: np.ndarray) -> np.ndarray:
-        """Each stretch's sum of instruments times residuals."""
-        return zy - self._applied(self.sums["zx"], lag, self.weights(lag))
+    def solved(self, instrument: int) -> np.ndarray:
+        """The unknowns, as (replicate, cell, unknown)."""
+        if instrument not in self._solved:
+            to_z = self.unknowns.to_z(instrument)
+            inverse = lagged.inverses(to_z.T @ self.zx @ self.unknowns.to_x)
+            self._solved[instrument] = self._applied(inverse, self.zy @ to_z)
+        return self._solved[instrument]
 
-    def _own_zy(self, lag: np.ndarray) -> np.ndarray:
-        return _pick(self.sums["zy"], np.array(self.sums.order), lag, self.cells)
+    def scores(self, to_z: np.ndarray, instrument: int) -> np.ndarray:
+        """The products of any combinations of Z with the residual of one set's fit."""
+        fitted = self._applied(to_z.T @ self.zx @ self.unknowns.to_x, self.solved(instrument))
+        return self.zy @ to_z - fitted
 
-    def _applied(self, matrices: np.ndarray, lag: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        order = np.array(self.sums.order)
-        return _apply(matrices, order, lag, np.ascontiguousarray(vectors))
+    def slope(self, instrument: int) -> np.ndarray:
+        """Of the explained variance against the lag, as (replicate, cell); 0 for a fixed lag."""
+        sloping, to_z = self.unknowns.to_derivatives(instrument)
+        slope = np.vecdot(self.solved(instrument)[0][:, sloping], self.scores(to_z, instrument))
+        return slope * (len(self.unknowns.geometry.columns.lags_ms) > 1)
 
-
-def _over_terms(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The sum of their products, from (projection, lag, term, cell) to (cell, lag)."""
-    sums = np.einsum("pltc,pltc->pcl", left, right)
-    return sums.reshape(sums.shape[0] * sums.shape[1], sums.shape[2])
+    def _applied(self, matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """Each cell's vector, multiplied by the matrix of its group."""
+        return _apply(np.ascontiguousarray(matrices), self.group, np.ascontiguousarray(vectors))
 
 
-def at_lag(by_lag: np.ndarray, lag: np.ndarray) -> np.ndarray:
-    """From (cell, lag, …) to (cell, point, …), for `lag` as (cell, point) and between steps."""
-    last, each = by_lag.shape[1] - 1, np.arange(len(by_lag))[:, None]
-    lag = lag.clip(0, last)
-    lower = np.fmax(lag, 0).astype(int)  # at a lag that is NaN, so is the value
-    part = (lag - lower).reshape(*lag.shape, *[1] * (by_lag.ndim - 2))
-    return (1 - part) * by_lag[each, lower] + part * by_lag[each, np.minimum(lower + 1, last)]
+def _blocks(sums: TrialBlocks) -> np.ndarray:
+    """Those that are left out in turn, in the order of time. Too few give no replicates."""
+    return np.array(sums.order if len(sums.order) >= MIN_BLOCKS else [], np.int64)
 
 
-@njit(
-    "f8[:, :, ::1](f8[:, :, :, ::1], i8[::1], i8[::1], f8[:, ::1])",
-    cache=True,
-    fastmath={"reassoc", "contract"},
-)
-def _apply(
-    matrices: np.ndarray, order: np.ndarray, lags: np.ndarray, vectors: np.ndarray
+def _joined(parts: Sequence[LagProfile]) -> LagProfile:
+    columns = ([getattr(part, each.name) for part in parts] for each in fields(LagProfile))
+    return LagProfile(*map(np.concatenate, columns))
+
+
+@njit("f8[:, :, :, ::1](f8[:, :, :], f4[:, :, :, :], i8[::1], i8[::1], i8[:])", cache=True)
+def _gather(
+    total: np.ndarray, parts: np.ndarray, blocks: np.ndarray, rows: np.ndarray, columns: np.ndarray
 ) -> np.ndarray:
-    """Each stretch's matrix at each cell's lag, times that cell's vector."""
-    size = vectors.shape[1]
-    out = np.empty((len(vectors), len(order), size))
-    for cell in range(len(vectors)):
-        for stretch in range(len(order)):
-            row, lag = order[stretch], lags[cell]
-            for i in range(size):
-                total = 0.0
-                for j in range(size):
-                    total += matrices[row, lag, i, j] * vectors[cell, j]
-                out[cell, stretch, i] = total
+    """The replicates of some rows and columns of a sum: (replicate, lag, row, column)."""
+    out = np.empty((1 + len(blocks), len(total), len(rows), len(columns)))
+    for replicate in range(len(out)):
+        for lag in range(len(total)):
+            for i, row in enumerate(rows):
+                for j, column in enumerate(columns):
+                    if replicate:
+                        left_out = parts[blocks[replicate - 1], lag, row, column]
+                        out[replicate, lag, i, j] = out[0, lag, i, j] - left_out
+                    else:
+                        out[0, lag, i, j] = total[lag, row, column]
     return out
 
 
-@njit("f8[:, :, ::1](f4[:, :, :, ::1], i8[::1], i8[::1], i8[:])", cache=True)
-def _pick(zy: np.ndarray, order: np.ndarray, lags: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """Each stretch's sums at each cell's lag. Taking the cells by lag follows the memory."""
-    out, by_lag = np.empty((len(cells), len(order), zy.shape[2])), lags.argsort(kind="mergesort")
-    for stretch in range(len(order)):
-        for cell in by_lag:
-            for i in range(zy.shape[2]):
-                out[cell, stretch, i] = zy[order[stretch], lags[cell], i, cells[cell]]
+@njit("f8[:, :, ::1](f8[:, :, ::1], f4[:, :, :, ::1], i8[::1], f8[::1], i8[:])", cache=True)
+def _interpolate(
+    total: np.ndarray,
+    parts: np.ndarray,
+    blocks: np.ndarray,
+    places: np.ndarray,
+    columns: np.ndarray,
+) -> np.ndarray:
+    """The replicates of some columns of a sum, each at its own lag: (replicate, column, row)."""
+    weights, firsts = np.empty((len(columns), 4)), np.empty(len(columns), np.int64)
+    for j in range(len(columns)):
+        firsts[j] = cubic_weights(places[j], len(total), weights[j])
+    out = np.empty((1 + len(blocks), len(columns), total.shape[1]))
+    for replicate in range(len(out)):
+        for row in range(total.shape[1]):
+            for j, column in enumerate(columns):
+                value = out[0, j, row] if replicate else 0.0
+                for k in range(min(4, len(total))):
+                    if replicate:
+                        value -= (
+                            weights[j, k] * parts[blocks[replicate - 1], firsts[j] + k, row, column]
+                        )
+                    else:
+                        value += weights[j, k] * total[firsts[j] + k, row, column]
+                out[replicate, j, row] = value
+    return out
+
+
+@njit("f8[:, :, ::1](f8[:, :, :, ::1], i8[::1], f8[:, :, ::1])", cache=True)
+def _apply(matrices: np.ndarray, groups: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    out = np.empty((len(vectors), len(groups), matrices.shape[2]))
+    for replicate in range(len(vectors)):
+        for cell, group in enumerate(groups):
+            for i in range(matrices.shape[2]):
+                total = 0.0
+                for j in range(matrices.shape[3]):
+                    total += matrices[replicate, group, i, j] * vectors[replicate, cell, j]
+                out[replicate, cell, i] = total
     return out

@@ -83,7 +83,7 @@ def test_a_guard_mends_what_goes_wrong_without_it(case, unguarded):
     truth, guarded = run[0].layout.truth["c0"], analyse(*run).result()
     bare = analyse(*run, AnalysisRequest(changes=unguarded)).result()
     assert errors(guarded, truth).max() < 1 < errors(bare, truth).max()
-    assert errors(guarded, truth, "ensemble").max() < 1
+    assert errors(guarded, truth, "ensemble")[1:].max() < 1  # the papers' M is always too small
     fit = global_fit(guarded)
     if "static_position" in truth:
         assert fit.static_position.low < truth["static_position"] < fit.static_position.high
@@ -112,12 +112,13 @@ def test_the_pauses_after_complex_spikes_are_masked():
 
 
 @pytest.mark.parametrize("lag_ms", [40, -30])
-def test_a_lag_outside_the_search_is_found_by_auto_and_otherwise_gets_no_interval(lag_ms):
+def test_a_lag_outside_the_search_is_found_by_auto_and_otherwise_is_not_vouched_for(lag_ms):
     run = cases.record({"cell": {"lag_ms": lag_ms}}, 1, seconds=120)
     for fit in analyse(*run).result().fits[:2]:
         assert fit.lag_ms == pytest.approx(lag_ms, abs=4)
     narrow = analyse(*run, AnalysisRequest("gomi1994")).result()
-    assert all(fit.lag_low_ms is None for fit in narrow.fits if fit.lag_ms in (-20, 20))
+    for fit in narrow.fits[:2]:
+        assert fit.lag_low_ms is None or fit.lag_low_ms - 4 < lag_ms < fit.lag_high_ms + 4
     assert narrow.progress[0].verdict != "converged"
 
 

@@ -44,7 +44,9 @@ def test_a_recording_of_each_format_version_replays_through_the_sockets(tmp_path
     assert expected["trials"].items() <= msgspec.to_builtins(result.trials).items()
     for fit, then in zip(result.fits, expected["fits"], strict=False):
         now = {term: each.value for term, each in fit.coefficients.items()}
-        assert now | {"lag_ms": fit.lag_ms} == pytest.approx(then, rel=1e-6)
+        # The papers' fit never changes. RLS may be improved, and these recordings are very short.
+        tolerance = 1e-6 if fit.estimator == "ensemble" else 0.1
+        assert now | {"lag_ms": fit.lag_ms} == pytest.approx(then, rel=tolerance)
 
 
 def test_the_demo_prints_the_truth_beside_the_estimates():

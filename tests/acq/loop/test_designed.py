@@ -20,8 +20,6 @@ from decoder.cells import tuning, waveform_design
 from decoder.condition import Condition
 from decoder.fitting.averages import groups
 from decoder.fitting.averages.step_response import forecast
-from decoder.fitting.single_trials import agreement
-from decoder.fitting.single_trials.design import Predictor
 from hardware.commands import Play, Ramp, Reward
 from hardware.events import Alarm
 from hardware.limits import course
@@ -195,30 +193,6 @@ def test_a_resumed_run_keeps_the_share_of_ramps():
     again = [after.take(advising(PULSE)).condition for _ in range(12)]
     assert [each.name == PULSE for each in again] == [each.name == PULSE for each in shown[9:]]
     assert sum(each.name == PULSE for each in again) == 9
-
-
-@pytest.mark.parametrize(("b_in_ramps", "least", "most"), [(2.76, 0.002, 0.02), (1.38, 0.9, 1)])
-def test_ramps_are_found_to_disagree_if_they_have_another_b(run, b_in_ramps, least, most):
-    """A thousand cells have the run's eye movements, and 20 trials of each condition."""
-    estimator, rng = run[0].sites[0].estimator, np.random.default_rng(0)
-    design, profiles = estimator.single_trials.design, []
-
-    def cells(b):
-        weights = [0, -0.069, 0, -b, 0, 12.2, 0, 0, 100]
-        return Predictor(np.tile(weights, (1000, 1)), np.full(1000, 8))
-
-    for ensemble in estimator.ensembles.values():
-        each = agreement.profile(ensemble, design, estimator.units)
-        true = cells(2.76 if each.designed else b_in_ramps)
-        rates = true.rate(each.columns, each.times_ms, each.start_ms)
-        rates = rng.normal(rates, np.sqrt(60 * rates.clip(0) / 20))
-        profiles.append(replace(each, rates=rates, trials=20 * (each.trials > 0)))
-    assert least <= np.mean(agreement.disagree(profiles, design, cells(2.76))) <= most
-
-
-def test_a_disagreement_is_a_warning_in_the_verdict(run, monkeypatch):
-    monkeypatch.setattr(agreement, "disagree", lambda *_: np.array([True]))
-    assert "disagree" in run[0].result().progress[0].warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,217 @@
+"""The columns of X and Z in the sums of RLS.
+
+    X = [ richer model | terms | starting position, bias ]
+    Z = [ instrument set 0 | instrument set 1 | ... | starting position, bias ]
+
+Each instrument set has a partner for every column of the richer model and of the terms, and then
+the time derivatives that the search for the lag needs. Set 0 is the mean of the condition's earlier
+trials or, without repeats, the trial itself. The next sets are smoother copies of set 0, and the
+last may be the eye as it is forecast from other channels. A vector takes two columns: horizontal
+and vertical. Rows are `step_ms` apart, and so are the lags.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from decoder.fitting.single_trials.design import Design
+from decoder.fitting.single_trials.forecast import SOURCES
+from decoder.results import Departure
+from decoder.settings import Analysis
+from decoder.signal import filters, regressors
+from decoder.signal.noise import Noise
+from decoder.terms import TERMS
+from decoder.thresholds import (
+    FREE_FILTER_MS,
+    LONGEST_LAG_STEP_MS,
+    OTHER_CHANNEL_MS,
+    WIDER_SMOOTHING_MS,
+)
+
+
+@dataclass(frozen=True)
+class MovementColumns:
+    """One source of the eye's movement, on the rows of the sums."""
+
+    model: np.ndarray  # as `Design.columns` gives them
+    derivatives: np.ndarray
+    velocity: np.ndarray
+    other_channels: np.ndarray  # those that the model does not use
+
+
+class SumColumns:
+    """`recorded` names the signals of `SOURCES` that the recording has."""
+
+    def __init__(self, analysis: Analysis, recorded: Sequence[str] = ()) -> None:
+        self.analysis, self.design = analysis, Design(analysis)
+        has_forecast = bool(recorded) and not analysis.repeats
+        self._unused = [
+            name for name in recorded if name not in regressors.needed_signals(analysis)
+        ]
+        #: What the richer model adds. Each is a vector, except for the last.
+        self.departures: list[Departure] = ["filter" for _ in FREE_FILTER_MS]
+        self.departures += ["saturation", *map(SOURCES.__getitem__, self._unused), "asymmetry"]
+        self.richer_width = 2 * len(self.departures) - 1
+        self.step_ms = _step_ms(analysis)
+        first, last = analysis.widened().lags_ms
+        self.lags_ms = range(first, last + 1, self.step_ms)
+        #: Set n + 1 is as if both sides of the model were smoothed further by the n-th of these.
+        self.wider_ms = WIDER_SMOOTHING_MS[: 1 if analysis.repeats else None]
+        self.smoothed_sets = range(1 + len(self.wider_ms))
+        self.forecast_set = len(self.smoothed_sets) if has_forecast else None
+        self._successors = {term: _successor(term, analysis) for term in analysis.terms}
+        self._derived = [
+            term for term, after in self._successors.items() if after is None and term != "slide"
+        ]
+        self._terms_width = self.design.origin.start
+        self._set_width = self.richer_width + self._terms_width + 2 * len(self._derived)
+        self._shared_start = self._set_width * (len(self.smoothed_sets) + has_forecast)
+        self.z_width = self._shared_start + self.design.width - self._terms_width
+        self.x_width = self.richer_width + self.design.width
+
+    def partners(self, instrument: int) -> np.ndarray:
+        """For each column of X, its instrument in that set: an index into Z."""
+        own = instrument * self._set_width + np.arange(self.richer_width + self._terms_width)
+        return np.concatenate([own, np.arange(self._shared_start, self.z_width)])
+
+    def derivative_of(self, term: str, instrument: int) -> slice | None:
+        """The two columns of Z that hold the time derivative of a term's instrument."""
+        first = instrument * self._set_width + self.richer_width
+        if after := self._successors[term]:
+            first += self.design.pair(after).start
+        elif term in self._derived:
+            first += self._terms_width + 2 * self._derived.index(term)
+        else:
+            return None
+        return slice(first, first + 2)
+
+    def smoothing_ms(self, instrument: int) -> float:
+        """The SD of the one smoothing of both sides that would weight the frequencies alike."""
+        more_ms = self.wider_ms[instrument - 1] if 0 < instrument <= len(self.wider_ms) else 0
+        return round(math.hypot(self.analysis.kernel_ms, filters.SMOOTHING_SD_MS, more_ms), 1)
+
+    def successor(self, term: str) -> str | None:
+        """The term of the model that is this one's time derivative."""
+        return self._successors[term]
+
+    def movement(
+        self, signals: Mapping[str, np.ndarray], origin: np.ndarray, start_ms: int, rows: np.ndarray
+    ) -> MovementColumns:
+        """`signals` are as `regressors.derived` gives them, and `rows` index them."""
+        design = self.design
+        model = design.columns(signals, origin, start_ms)
+        highest = np.hstack([model[:, design.pair(term)] for term in self._derived])
+        if "velocity" in self.analysis.terms:
+            velocity = model[:, design.pair("velocity")]
+        else:
+            only_velocity = self.analysis.model_copy(update={"terms": ("velocity",)})
+            velocity = Design(only_velocity).columns(signals, origin, start_ms)[:, :2]
+        # Of the other eye, only the vergence is news.
+        others = [
+            signals[name] - (signals["eye_pos"] + origin) * (name == "eye_other_pos")
+            for name in self._unused
+        ]
+        derivatives = filters.differentiate(highest, 3, 1)
+        channels = np.hstack([model[:, :0], *others])
+        return MovementColumns(model[rows], derivatives[rows], velocity[rows], channels[rows])
+
+    def x(self, own: MovementColumns, valid: np.ndarray) -> np.ndarray:
+        return np.hstack([self._richer(own.velocity, own, valid), own.model])
+
+    def z(
+        self,
+        own: MovementColumns,
+        source: MovementColumns,
+        forecast: np.ndarray | None,
+        valid: np.ndarray,
+    ) -> np.ndarray:
+        """`source` gives set 0. `forecast` has the columns of `to_forecast`."""
+        terms = source.model[:, : self._terms_width]
+        richer = self._richer(source.velocity, own, valid)
+        sets = [np.hstack([richer, terms, source.derivatives])]
+        # Smoothing one side twice does to the sums what smoothing both sides once would do.
+        for sd_ms in self.wider_ms:
+            sets.append(local_mean(sets[0], valid, _gaussian(np.sqrt(2) * sd_ms / self.step_ms)))
+        if forecast is not None:
+            richer = self._richer(forecast[:, -2:], own, valid)
+            sets.append(np.hstack([richer, forecast[:, :-2]]))
+            if "position" in self.analysis.terms:  # which saccades change, beyond any forecast
+                position = self.partners(0)[self.richer_width :][self.design.pair("position")]
+                sets[-1][:, position] = sets[-2][:, position]
+        return np.hstack([*sets, own.model[:, self._terms_width :]])
+
+    def to_forecast(self, own: MovementColumns) -> np.ndarray:
+        return np.hstack([own.model[:, : self._terms_width], own.derivatives, own.velocity])
+
+    def noise_covariance(self, noise: Noise) -> np.ndarray:
+        """What white noise in the tracker adds to one row of Z'X, where X is its own instrument.
+
+        It is the product of the two sides' responses to an impulse, times the noise's variance.
+        """
+        reach_ms = sum(regressors.reach_ms(self.analysis)) + 6 * max(map(abs, FREE_FILTER_MS))
+        rows = np.arange(0, 2 * reach_ms, self.step_ms)
+        valid, total = np.ones(len(rows), bool), np.zeros((self.z_width, self.x_width))
+        silent = [*noise.variance, *regressors.needed_signals(self.analysis), *self._unused]
+        for name, variances in noise.variance.items():
+            for axis, variance in enumerate(variances.tolist()):
+                impulse = {each: np.zeros((2 * reach_ms, 2)) for each in silent}
+                impulse[name][reach_ms, axis] = 1
+                signals = regressors.derived(impulse, self.analysis, 0)
+                own = self.movement(signals, np.zeros(2), 0, rows)
+                forecast = None if self.forecast_set is None else 0 * self.to_forecast(own)
+                z, x = self.z(own, own, forecast, valid), self.x(own, valid)
+                total += variance * self.step_ms * z.T @ x
+        nonlinear = np.arange(2 * len(FREE_FILTER_MS), self.richer_width)
+        total[:, nonlinear] = total[:, -1] = total[-1] = 0
+        for instrument in self.smoothed_sets:
+            total[self.partners(instrument)[nonlinear]] = 0
+        return total
+
+    def _richer(self, velocity: np.ndarray, own: MovementColumns, valid: np.ndarray) -> np.ndarray:
+        """Velocity's past and future, velocity × speed, the other channels' past, and speed."""
+        speed, step_ms = np.hypot(*velocity.T)[:, None], self.step_ms
+        means = [local_mean(velocity, valid, _exponential(ms / step_ms)) for ms in FREE_FILTER_MS]
+        others = local_mean(own.other_channels, valid, _exponential(OTHER_CHANNEL_MS / step_ms))
+        return np.hstack([*means, velocity * speed, others, speed])
+
+
+def local_mean(values: np.ndarray, valid: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A centred, weighted mean of the valid rows alone, so that no saccade is smeared."""
+    counted = valid.astype(float)[:, None]
+    counted[[0, -1]] = 0  # or the filter would take the two ends to go on for ever
+    sums = filters.centred(np.hstack([values * counted, counted]), weights)
+    return sums[:, :-1] / np.maximum(sums[:, -1:], 1e-9)
+
+
+@cache
+def _gaussian(sd_rows: float) -> np.ndarray:
+    rows = np.arange(-round(4 * sd_rows), round(4 * sd_rows) + 1)
+    return np.exp(-0.5 * (rows / sd_rows) ** 2)
+
+
+@cache
+def _exponential(rows: float) -> np.ndarray:
+    """Over the past for a positive time constant, and over the future for a negative one."""
+    ago = -np.arange(-round(4 * abs(rows)), round(4 * abs(rows)) + 1) / rows
+    return np.where(ago >= 0, np.exp(-np.abs(ago)), 0)
+
+
+def _successor(term: str, analysis: Analysis) -> str | None:
+    order = TERMS[term].order
+    return next(
+        (t for t in analysis.terms if order is not None and TERMS[t].order == order + 1), None
+    )
+
+
+def _step_ms(analysis: Analysis) -> int:
+    """The longest step that meets both ends of both ranges of lags, with enough steps between."""
+    first, last = analysis.lags_ms
+    wider_ms = first - analysis.widened().lags_ms[0]
+    for step_ms in range(LONGEST_LAG_STEP_MS, analysis.bin_ms, -1):
+        fits = not (step_ms % analysis.bin_ms or (last - first) % step_ms or wider_ms % step_ms)
+        if fits and not 0 < last - first < 3 * step_ms:
+            return step_ms
+    return analysis.bin_ms
