@@ -10,7 +10,7 @@ from acq.formats.aligned import Aligned
 from acq.formats.channels import Analog, Source
 from acq.formats.importing import choosing
 from acq.formats.importing.listing import unclear
-from acq.formats.importing.lost_samples import without_codes, without_declared
+from acq.formats.importing.lost_samples import without_codes, without_declared, without_large_codes
 from acq.formats.importing.plausibility import Plausibility
 from acq.formats.importing.target import velocity_of
 from acq.formats.mapping import Mapping
@@ -30,6 +30,9 @@ class ImportedSignals:
         chosen = choosing.signals(source, mapping)
         others = _others(source, next(iter(chosen.values())), chosen)
         beside = [Channel(each.name, each.gain, -each.offset / each.gain) for each in others]
+        velocities = [role for role in chosen if role not in (*units.EYE, *units.TARGET)]
+        for role in [] if known else velocities:
+            chosen[role] = without_large_codes(chosen[role], mapping.missing, self.notes)
         for role in (role for role in units.TARGET if role in chosen):
             others.append(position := chosen.pop(role))  # a hidden target makes no gap
             beside.append(self._channel(source, mapping, role, position))

@@ -16,7 +16,7 @@ from acq.formats.channels import Source
 from acq.formats.clock import check_stated
 from acq.formats.importing import cells, marks, onsets
 from acq.formats.importing.imported_signals import ImportedSignals
-from acq.formats.importing.listing import guess_times
+from acq.formats.importing.listing import guess_times, unused_reference
 from acq.formats.importing.sorted_spikes import SortedSpikes
 from acq.formats.importing.span import SignalSpan
 from acq.formats.importing.stream import Stream
@@ -135,11 +135,14 @@ class Conversion:
     def summary(self, out: str) -> Imported:
         signals, spikes, layout = self._signals, self._spikes, self.start.layout
         counts = {"spikes": spikes.count, "trials": self._trials}
+        names = [channel.name for channel in signals.channels]
+        lacking = [*_lacking(self._main, self._mapping, counts)]
+        lacking += [] if spikes.count else unused_reference(self._main, names)
         return Imported(
             out=out,
             rate_hz=signals.rate_hz,
             duration_s=round(signals.duration_s, 6),
-            channels=[channel.name for channel in signals.channels],
+            channels=names,
             cells=list(dict.fromkeys(unit.cell for unit in spikes.units)),
             spikes=spikes.count,
             trials=self._trials,
@@ -148,7 +151,7 @@ class Conversion:
             analog_filter_assumed=layout.analog_filter is None,
             eye_delay_ms=layout.eye_delay_ms,
             alignments=self._retimer.alignments,
-            warnings=[*self.notes(), *_lacking(self._main, self._mapping, counts)],
+            warnings=[*self.notes(), *lacking],
         )
 
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 from acq.errors import InputError
 from acq.formats import units
 from acq.formats.channels import Analog, Source, Times
-from acq.formats.mapping import Mapping, plain
+from acq.formats.mapping import Mapping, option, plain
 from acq.formats.unclear import UnclearError
 from hardware.layout import SIGNALS
 
@@ -23,6 +23,11 @@ _LIKELY = {
     "head_h_vel": r"^hh.?vel|head.*vel",
     "spikes": r"spi?ke?|unit|^ss",
     "trials": r"trial|stim(?!.*vel)|onset|trig|ttl|strobe|^target(?!.*(vel|pos))|synctime",
+}
+_REFERENCES = {
+    r"^hh.?vel|(head|chair|table).*(vel|speed)|gyro": ("head_h_vel", "the head's velocity"),
+    r"(target|stim|drum).*(vel|speed)": ("stim_h_vel", "the stimulus's velocity"),
+    r"(target|stim|drum)_?(pos.*|x|h)$|^(target|drum)$": ("stim_h", "the stimulus's position"),
 }
 
 
@@ -83,6 +88,16 @@ def guess_times(source: Source, mapping: Mapping) -> Iterator[tuple[str, str, st
             names = [each.name for each in likely + fallback]
             names += [name for name in source.columns if re.search(_LIKELY[role], name, re.I)]
             yield from [("map", role, name) for name in names][:1]
+
+
+def unused_reference(source: Source, taken: Sequence[str]) -> Iterator[str]:
+    """A note on a channel that may say what the eye followed, if no channel is `taken` for that."""
+    if not any(name.startswith(("stim_", "head_")) and name in units.IMPORTED for name in taken):
+        names = [*source.columns, *(each.name for each in source.analogs)]
+        for pattern, (role, what) in _REFERENCES.items():
+            for name in (name for name in names if re.search(pattern, plain(name))):
+                yield f"{name} is not used; if it is {what}, add {option('--map', role, name)}"
+                return
 
 
 def _describe(channel: Analog) -> str:

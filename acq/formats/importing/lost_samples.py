@@ -11,22 +11,31 @@ from acq.formats.clock import pieces
 from acq.formats.vectors import Lazy
 
 _USUAL_CODES = [0, 1, 32767, 32768, 65535, *(10**n - less for n in range(2, 9) for less in (0, 1))]
+_NINES = [10**n - 1 for n in range(3, 9)]
 _HUGE = 1e9  # anything beyond this may be a code too
 _JUMP = 8  # times the step that nine in ten of the eye's own steps stay under
 
 
-def without_codes(eye: Analog, declared: Sequence[float], notes: list[str]) -> Analog:
+def without_codes(
+    eye: Analog, declared: Sequence[float], notes: list[str], usual: Sequence[int] = _USUAL_CODES
+) -> Analog:
     """The channel with NaN for each code: those declared, and any other that is obvious."""
     eye = without_declared(eye, declared)
     if eye.raw[:1].dtype.kind != "f":  # a converter's counts have no codes
         return eye
-    found = _obvious_codes(eye)
+    found = _obvious_codes(eye, usual)
     notes += [
         f"{eye.name} jumps to exactly {code:g} in {count} samples, so that is taken for the "
         f"tracker's code for a lost sample, and they are gaps; --missing {code:g} says so"
         for code, count in found.items()
     ]
     return without_declared(eye, list(found))
+
+
+def without_large_codes(velocity: Analog, declared: Sequence[float], notes: list[str]) -> Analog:
+    """For the head and the stimulus, which may truly jump to 0, 10 or 1,000, but not to 999."""
+    large = [each for each in declared if abs(each) >= min(_NINES)]
+    return without_codes(velocity, large, notes, _NINES)
 
 
 def _as_written(eye: Analog, raw: np.ndarray) -> np.ndarray:
@@ -45,14 +54,14 @@ def without_declared(eye: Analog, codes: Sequence[float]) -> Analog:
     return replace(eye, raw=Lazy(len(eye.raw), read))
 
 
-def _obvious_codes(eye: Analog) -> dict[float, int]:
+def _obvious_codes(eye: Analog, usual: Sequence[int]) -> dict[float, int]:
     """Round values that the trace mostly reaches and leaves by a jump, as no eye does."""
     total, jumped_to = Counter[float](), Counter[float]()
     fewest: dict[float, int] = {}
     for piece in pieces(eye.raw):
         values = _as_written(eye, piece)
         values = values[np.isfinite(values)]
-        round_ = np.isin(np.abs(values), _USUAL_CODES) | (np.abs(values) > _HUGE)
+        round_ = np.isin(np.abs(values), usual) | (np.abs(values) > _HUGE)
         steps = np.abs(np.diff(values))
         own = steps[~round_[1:] & ~round_[:-1]]
         if not round_.any() or len(own) < 10 or not own.any():

@@ -161,3 +161,15 @@ def test_real_files_import_by_the_suggested_command(
     assert said["rate_hz"] == pytest.approx(rate_hz, rel=0.01)
     assert lost in (None, np.isnan(data.signals["eye_h"]).sum())
     assert np.nanmin(data.signals["eye_h"]) > -30
+
+
+def test_a_column_that_may_be_the_target_is_pointed_out(tmp_path):
+    time = np.arange(600) / 60
+    table = np.column_stack([time, np.sin(time), 1.2 * np.sin(time)])
+    np.savetxt(tmp_path / "a.csv", table, delimiter=",", header="time,eye_h,TargetX", comments="")
+    said = invoke("import", tmp_path / "a.csv", "--out", tmp_path / "a.floc")
+    assert "--map stim_h=TargetX" in said
+    said = invoke(
+        "import", tmp_path / "a.csv", "--out", tmp_path / "b.floc", "--map=stim_h=TargetX"
+    )
+    assert "not used" not in said
