@@ -1,5 +1,6 @@
 """A result's columns as text or as HTML, which is how it shows itself in a notebook."""
 
+import math
 from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
@@ -100,13 +101,15 @@ def shown_rows(rows: Sequence[Row]) -> list[list[str]]:
     columns = as_columns(rows)
     ends = {f"{name}_{end}" for name in columns for end in ("low", "high")}
     names = [n for n in columns if n not in ends and any(each is not None for each in columns[n])]
-    lines = [names, *([_cell(row, name) for name in names] for row in rows[:_MOST_SHOWN])]
+    lines = [names, *([shown_value(row, name) for name in names] for row in rows[:_MOST_SHOWN])]
     return lines + [["…"] * len(names)] * (len(rows) > _MOST_SHOWN)
 
 
-def _cell(row: Mapping[str, Any], name: str) -> str:
+def shown_value(row: Mapping[str, Any], name: str) -> str:
     value, low, high = row.get(name), row.get(f"{name}_low"), row.get(f"{name}_high")
     if not isinstance(value, float):
         return "" if value is None else str(value)
-    text = f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"
-    return text if low is None or high is None else f"{text} ± {(high - low) / 2:.2g}"
+    if low is None or high is None or not (half := (high - low) / 2) > 1e-5 * abs(value):
+        return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+    places = min(6, max(0, 1 - math.floor(math.log10(half))))  # two figures of the interval
+    return f"{value:z.{places}f} ± {half:.{places}f}"

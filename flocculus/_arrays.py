@@ -40,7 +40,11 @@ def conversion(data: Arrays) -> Conversion:
     if not any(each.name in units.EYE for each in source.analogs):
         hint = suggestion("eye_h", list(signals)) or f"; it has {', '.join(signals) or 'nothing'}"
         raise InputError(f"{NAME}: signals needs eye_h or eye_v, in degrees and not all NaN{hint}")
-    source.spikes, source.trials = _spikes(data), _trials(data.trials)
+    unused = [name for name in signals if name not in (*units.IMPORTED, "time")]
+    if unused and data.header is None:
+        hint = suggestion(unused[0], list(units.IMPORTED))
+        source.notes.append(f"these signals are not used: {', '.join(unused)}{hint}")
+    source.spikes, source.trials = _spikes(data, len(time)), _trials(data.trials)
     marks = list(_marks(data, clock))
     if data.header is None:
         source.marks = marks
@@ -74,9 +78,7 @@ def _signals(data: Arrays) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         raise InputError(f'{NAME}: signals must name its channels, as in {{"eye_h": values}}')
     columns = {name: given[name] for name in getattr(given, "columns", given)}
     timed = [each.t for each in columns.values() if _is_pynapple(each)]
-    if data.time is None and not timed:
-        raise InputError(f"{NAME}: time is missing; only pynapple's objects bring their own")
-    time = _numbers(timed[0] if data.time is None else getattr(data.time, "t", data.time), "time")
+    time = _time(data, columns, timed)
     if len(time) < 2 or not np.isfinite(time).all():
         raise InputError(f"{NAME}: time needs at least two values, and no NaN")
     if any(len(each) != len(time) or not np.allclose(each, time, 0, 1e-6) for each in timed):
@@ -91,6 +93,16 @@ def _signals(data: Arrays) -> tuple[np.ndarray, dict[str, np.ndarray]]:
                 f"{len(time)} times, and has {len(values)} values"
             )
     return time, signals
+
+
+def _time(data: Arrays, columns: Mapping[str, Any], timed: list[np.ndarray]) -> np.ndarray:
+    if data.time is not None:
+        return _numbers(data.time.t if _is_pynapple(data.time) else data.time, "time")
+    if timed or "time" in columns:
+        return _numbers(timed[0] if timed else columns["time"], "time")
+    if not data.rate_hz:
+        raise InputError(f"{NAME}: time is missing; give it, or rate_hz, or a signal called time")
+    return np.arange(max(map(np.size, columns.values()), default=0)) / data.rate_hz
 
 
 def _clock(time: np.ndarray, stated_hz: float | None) -> Clock:
@@ -114,7 +126,7 @@ def _trains(given: Any) -> dict[str, Any]:
     return {"cell1": given}
 
 
-def _spikes(data: Arrays) -> SpikeList | None:
+def _spikes(data: Arrays, samples: int) -> SpikeList | None:
     trains = {Unit(name): each for name, each in _trains(data.spikes).items()}
     trains |= {Unit(name, "complex"): each for name, each in _trains(data.complex_spikes).items()}
     pieces, held = [], {}
@@ -122,6 +134,8 @@ def _spikes(data: Arrays) -> SpikeList | None:
         what = f"the spikes of {unit.cell}"
         times = _numbers(train.t if _is_pynapple(train) else train, what)
         firing.refuse_trace(times, f"{NAME}: the array of {what}")
+        if len(times) == samples and not (np.diff(times) > 0).mean() > 0.9:  # one for each sample
+            raise firing.not_spikes(f"{NAME}: {unit.cell}")
         sampled = _is_pynapple(train) and hasattr(train, "values") and len(times) > 2
         if sampled and np.ptp(np.diff(times)) < 1e-6:  # such as `count` makes
             raise firing.not_spikes(f"{NAME}: {unit.cell}")

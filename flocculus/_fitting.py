@@ -30,7 +30,9 @@ def fit(
     Parameters
     ----------
     path : str, path, Arrays or a list of them
-        A recording, a table of averaged traces, or `Arrays`. No file is written for arrays.
+        A recording, a table of averaged traces, or `Arrays`. No file is written for arrays. A
+        `DataFrame` or a `TsdFrame` of signals will do too, and pynapple's `TsGroup` of spikes and
+        `IntervalSet` of trials may follow it.
     *more : str, path or Arrays
         Further inputs. Each is fitted by itself, and its name goes before those of its cells.
     join : bool, optional
@@ -64,12 +66,14 @@ def fit(
     'does_not_fit'
     """
     from acq.analysis.offline import combine
-    from flocculus._inputs import FitInput
+    from flocculus._inputs import USE_ARRAYS, FitInput, fit_parts
     from flocculus._inspection import Inspection
 
+    if misplaced := settings.keys() & {"time", "signals", "spikes", "trials"}:
+        raise InputError(f"{min(misplaced)} is no setting of the analysis; {USE_ARRAYS}")
     ranges = (exclude,) if isinstance(exclude, str) else tuple(exclude)
     request = structs.replace(_request(preset, filter, settings), exclude=ranges)
-    if not (given := [*(path if isinstance(path, list | tuple) else [path]), *more]):
+    if not (given := fit_parts([*(path if isinstance(path, list | tuple) else [path]), *more])):
         raise InputError("fit was given an empty list")
     if join or len(given) == 1:
         inputs = [FitInput.of(given, request)]

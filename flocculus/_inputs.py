@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from msgspec import structs
 
@@ -24,6 +25,10 @@ from flocculus._arrays import NAME, conversion
 from flocculus._loading import Arrays, load
 from hardware.events import Event, Gap, Samples
 
+USE_ARRAYS = "write fit(flocculus.Arrays(time=..., signals=..., spikes=..., trials=...))"
+
+_FOLLOWERS = {"TsGroup": "spikes", "Ts": "spikes", "IntervalSet": "trials"}
+
 
 @dataclass(frozen=True)
 class FitInput:
@@ -34,8 +39,7 @@ class FitInput:
     name: Path
 
     @staticmethod
-    def of(given: Sequence[object], request: AnalysisRequest, number: int = 0) -> "FitInput":
-        parts = [_part(each) for each in given]
+    def of(parts: Sequence[Path | Arrays], request: AnalysisRequest, number: int = 0) -> "FitInput":
         own = Path(f"arrays{number}") if number else NAME
         return FitInput(parts, request, parts[0] if isinstance(parts[0], Path) else own)
 
@@ -94,14 +98,22 @@ class FitInput:
         return start, events()
 
 
-def _part(given: object) -> Path | Arrays:
-    if isinstance(given, Arrays):
-        return given
-    if isinstance(given, str | PathLike):
-        return Path(given)
-    if type(given).__name__ == "TsdFrame":
-        return Arrays(signals=given)
-    raise InputError(
-        f"fit takes a path or a flocculus.Arrays, and not a {type(given).__name__}; write "
-        "flocculus.Arrays(time=..., signals=..., spikes=..., trials=...)"
-    )
+def fit_parts(given: Sequence[object]) -> list[Path | Arrays]:
+    """A table of signals stands for `Arrays`, and pynapple's spikes and trials may follow it."""
+    parts: list[Path | Arrays] = []
+    for each in given:
+        kind = type(each).__name__
+        if isinstance(each, Arrays):
+            parts.append(each)
+        elif isinstance(each, str | PathLike):
+            parts.append(Path(each))
+        elif kind in ("TsdFrame", "DataFrame"):
+            parts.append(Arrays(signals=each))
+        elif kind in _FOLLOWERS and parts and isinstance(last := parts[-1], Arrays):
+            if len(getattr(last, _FOLLOWERS[kind])):
+                raise InputError(f"fit was given {_FOLLOWERS[kind]} twice for the same signals")
+            changes: dict[str, Any] = {_FOLLOWERS[kind]: each}
+            parts[-1] = replace(last, **changes)
+        else:
+            raise InputError(f"fit cannot start from a {kind}; {USE_ARRAYS}")
+    return parts

@@ -20,7 +20,8 @@ class Arrays:
     Attributes
     ----------
     time : array
-        Each sample's time. The steps need not be even.
+        Each sample's time. The steps need not be even. If it is left out, it comes from
+        pynapple's objects, from a signal called `time`, or from `rate_hz`.
     signals : dict of str to array
         Each channel, under the name that it has in a signals table. Lost samples are NaN. A pandas
         `DataFrame`, a `TsdFrame` or a dict of `Tsd` will do.

@@ -33,7 +33,8 @@ def refuse_trace(values: np.ndarray, what: str) -> None:
             f"{what} looks like counts of spikes, and not like their times; give the counts in a "
             "table with the columns time and count"
         )
-    if np.mean(steps < 0) > 0.25 and np.corrcoef(values[1:], values[:-1])[0, 1] > 0.5:
+    wanders = (steps < 0).sum() > max(3, 0.25 * np.count_nonzero(steps))
+    if wanders and np.corrcoef(values[1:], values[:-1])[0, 1] > 0.5:
         # Several cells' spikes that were written block by block fall often, yet rise on the whole.
         rises = np.corrcoef(values, np.arange(len(values)))[0, 1] ** 2 > 0.95
         if not rises:

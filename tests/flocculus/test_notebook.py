@@ -64,6 +64,18 @@ def test_pynapples_objects(result):
     )
     fit = global_fit(flocculus.fit(data), cell="7")
     np.testing.assert_allclose(values(fit), values(global_fit(result)), 1e-6)
+    assert global_fit(flocculus.fit(data.signals, data.spikes, data.trials), cell="7") == fit
+    with pytest.raises(flocculus.InputError, match="spikes is no setting"):
+        flocculus.fit(data.signals, spikes=data.spikes)
+
+
+def test_time_may_be_a_column_or_a_rate_and_a_misnamed_signal_is_pointed_out():
+    time, signals = eyes.in_sine(60, 0, seconds=10)
+    table = flocculus.fit(pd.DataFrame({"time": time, **signals}))
+    assert flocculus.fit(flocculus.Arrays(rate_hz=60, signals=signals)).behaviour == table.behaviour
+    misnamed = {"eye_h": signals["eye_h"], "head_vel": signals["head_h_vel"]}
+    notices = flocculus.fit(flocculus.Arrays(time=time, signals=misnamed)).notices
+    assert any(re.search("not used: head_vel.*head_._vel", each.text) for each in notices)
 
 
 @pytest.mark.parametrize(
@@ -76,6 +88,8 @@ def test_pynapples_objects(result):
         ({"signals": {"eye_h": np.c_[POSITION, POSITION]}}, "must be one vector"),
         ({"spikes": np.histogram(SPIKES, TIME)[0]}, "looks like counts"),
         ({"spikes": 10 + np.sin(TIME)}, "firing rate or a calcium trace"),
+        ({"spikes": 10.5 + (TIME[::2] % 2 > 1)}, "firing rate or a calcium trace"),
+        ({"spikes": np.random.default_rng(0).gamma(9, 1, len(TIME))}, "firing rate or a calcium"),
         ({"trials": {"onset": ONSETS}}, "trials needs time"),
     ],
 )
@@ -88,7 +102,7 @@ def test_a_result_is_a_table(result):
     (row,) = pd.DataFrame(result.table()).to_dict("records")
     b = global_fit(result).coefficients["velocity"]
     assert (row["cell"], row["velocity"], row["velocity_low"]) == ("cell1", b.value, b.low)
-    assert f"{b.value:.3g} ±" in repr(result)
+    assert f"{b.value:.3f} ± {b.high - b.value:.3f}" in repr(result)
     renamed = msgspec.structs.replace(result.fits[0], cell="<b>")
     assert "&lt;b&gt;" in msgspec.structs.replace(result, fits=[renamed])._repr_html_()
 
