@@ -6,9 +6,17 @@ import numpy as np
 
 from acq.analysis.session_with_eye import SessionWithEye
 from acq.monitor.plots import Plot, layer, span, ticks
+from decoder.behaviour.saccade_list import SLOWEST_FOR_SHAPE_HZ
 from decoder.behaviour_results import EyeBehaviour, SineResponse, VelocityResponse
 from decoder.estimates import Estimate
-from decoder.result_table import HEADINGS, condition_rows, recording_row, shown_rows
+from decoder.result_table import (
+    HEADINGS,
+    condition_rows,
+    flat,
+    recording_row,
+    shown_rows,
+    shown_value,
+)
 
 _SOONEST_S, _GROWTH = 2.0, 0.01  # it is measured again once the recording has grown by both
 _MOST_DOTS = 500
@@ -33,6 +41,8 @@ class EyePanel:
         own = own or max(responses, key=lambda each: each.course[-1].time_s, default=None)
         return {
             "condition": own.condition if own else "",
+            "headline": _headline(behaviour, own),
+            "has_main_sequence": behaviour.rate_hz >= SLOWEST_FOR_SHAPE_HZ,
             "conditions": _table(condition_rows(behaviour)),
             "recording": _table([recording_row(behaviour)]),
             "notices": [each.text for each in eye.notices(behaviour)],
@@ -42,6 +52,12 @@ class EyePanel:
                 "eye_saccades": _main_sequence(behaviour),
             },
         }
+
+
+def _headline(behaviour: EyeBehaviour, own: SineResponse | VelocityResponse | None) -> str:
+    if own and own.gain.value is not None:
+        return f"Gain {shown_value(flat('gain', own.gain), 'gain')}"
+    return f"{behaviour.saccades.count} saccades"
 
 
 def _table(rows: list[dict[str, Any]]) -> list[list[str]]:

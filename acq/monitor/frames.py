@@ -89,6 +89,7 @@ def _panels(board: Board, cell: CellEstimates | None, condition: str) -> Json:
     }
     if not cell:
         out["eye"] = board.eye.shown(asked, ended=board.end is not None)
+        out["condition"] = (out["eye"] or {}).get("condition") or condition
     if cell:
         truth = board.truth(cell)
         out["plots"] |= plots.convergence(cell, truth)

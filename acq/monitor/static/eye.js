@@ -6,6 +6,9 @@ import { postPlots } from "./plots.js";
 export function showEye(eye, choose) {
   if (!eye) return;
   write("#behaviour .shown", eye.condition);
+  write("#verdict h1", eye.headline);
+  write("#detail", eye.condition);
+  $('[data-plot="eye_saccades"]').parentNode.hidden = !eye.has_main_sequence;
   const [headings = [], ...lines] = eye.conditions;
   fill($("#eye-conditions"), [eye.conditions, eye.condition], () => [
     row("th", headings),

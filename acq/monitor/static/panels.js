@@ -26,7 +26,7 @@ export function showAlarms(alarms) {
 }
 
 export function showPanels(panels, chooseCondition) {
-  write(".cell", panels.cell ?? "No cell has simple spikes");
+  write(".cell", panels.cell ?? "The eye alone");
   write(".condition", panels.condition);
   $("#gain").hidden = !panels.plots.gain;
   $("#raster").classList.toggle("long-name", panels.conditions.some(([name]) => name.length > 24));

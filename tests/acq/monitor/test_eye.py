@@ -1,5 +1,7 @@
 """The page for a recording that has no cell."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -38,6 +40,7 @@ def test_the_page_shows_the_eye_in_place_of_the_cells(browser, vor, tmp_path):
     )
     with serving(feed) as access, opened(browser, access.url) as page:
         expect(page.locator("#eye-conditions")).to_contain_text("1 Hz at 20°/s")
+        expect(page.locator("#verdict h1")).to_have_text(re.compile(r"Gain 0\.(69|70)\d* ± "))
         expect(page.locator("#convergence")).to_be_hidden()
         assert max(until(lambda: drawn(page, "eye_average", "eye")["y"])) == pytest.approx(
             14, abs=1
