@@ -37,15 +37,23 @@ class EyeFollower:
         delay_ms = filters.delay_ms(self._filter) if self._filter else 0.0
         self.analysis = EyeAnalysis(self._samples, layout.rate_hz, layout.eye_delay_ms, delay_ms)
         self._failure: Notice | None = None
+        self._is_import, self._lost_until = "imported" in start.config, 0
 
     def shown(self, onset_us: int, condition: Condition, is_cycle: bool = False) -> None:
         if not self._failure:
             self.analysis.add(ShownTrial(onset_us / 1e6, condition, is_cycle))
 
+    def gap(self, first: int, stop: int) -> None:
+        """A file may begin or end with the eye lost, and that time counts as lost too."""
+        if self._is_import:
+            self._lost_until = stop
+            if first == 0:
+                self.advance(0)
+
     def advance(self, stop: int, final: bool = False) -> None:
         try:
             if not self._failure:
-                self.analysis.advance(stop, final)
+                self.analysis.advance(max(stop, self._lost_until) if final else stop, final)
         except Exception as error:
             self._fail(error)
 

@@ -97,6 +97,8 @@ class Epoching:
                 self.bounces_us += [time_us] * self._debouncer.bounces(event)
             case Gap(first, count):
                 cutter.push_gap(first, first + count)
+                if self.eye:
+                    self.eye.gap(first, first + count)
             case Trial(onset_us, condition):
                 self._mark(onset_us, condition)
                 yield from cutter.ready()

@@ -91,6 +91,10 @@ def eye_drawings(behaviour: EyeBehaviour) -> Iterator[Drawing]:
     if behaviour.sines:
         caption = "The average cycle of velocity, without saccades."
         yield Drawing("eye-cycles", caption, partial(eye_figures.cycles, behaviour.sines))
+    compared = [each for each in behaviour.sines if each.reference]
+    if len({f"{each.frequency_hz:.2g}" for each in compared}) > 1:
+        caption = "Gain and phase against frequency (a Bode plot), with 95% intervals."
+        yield Drawing("eye-bode", caption, partial(eye_figures.bode, compared))
     if begun := [each for each in (*behaviour.ramps, *behaviour.steady) if each.time_s]:
         caption = "The average response in the commonest conditions. A dot marks the latency."
         yield Drawing("eye-onsets", caption, partial(eye_figures.onsets, begun))

@@ -26,6 +26,7 @@ SampleSource = Callable[[int, int], np.ndarray]
 _FASTEST_HZ = 1500  # faster signals are averaged down
 _ROOM_S = 0.2  # after a trial, for the filters and the tracker's delay
 _MOST_COURSE_POINTS = 200
+_UNSEEN = 3.69  # Poisson's upper limit for the mean of a count that came out as 0
 # The sums of each second.
 _TRACKED_S, _SECONDS, _SACCADES, _SLOW_SAMPLES, _VELOCITY = 0, 1, 2, 3, slice(4, 6)
 _NOISE, _SMALLEST = 6, 7
@@ -85,6 +86,8 @@ class EyeAnalysis:
         tracked = sums[sums[:, _TRACKED_S] > 0]
         (rate,) = with_intervals(tracked, lambda s: s[:, [_SACCADES]] / s[:, [_TRACKED_S]])
         rate.low = rate.low and max(rate.low, 0.0)
+        if not total[_SACCADES]:
+            rate.low, rate.high = 0.0, float(_UNSEEN / total[_TRACKED_S])
         # The seconds that are left out are whole ones, so their saccades must go with them.
         gone = [(self._whole_s(a, np.floor), self._whole_s(b, np.ceil)) for a, b in left_out]
         return EyeBehaviour(

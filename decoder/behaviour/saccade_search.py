@@ -85,13 +85,17 @@ class _SaccadeSearch:
         blinks = self._blinks()
         speed = np.hypot(*(self._moves + self._glide).T) * rate_hz
         last = int(np.flatnonzero(known)[-1])  # a saccade may be under way as the recording ends
+        # A single dropped frame hides no saccade, whose ends are then the frames beside it.
+        seen = known | (np.roll(known, 1) & np.roll(known, -1))
+        widened = ((a - (a > 0 and not known[a]), b + (not known[b])) for a, b in kept)
         kept = [
             (start, end)
-            for start, end in ((start, min(end, last)) for start, end in kept)
+            for start, end in ((start, min(end, last)) for start, end in widened)
             if 0 < end - start <= _LONGEST_S * rate_hz
             and speed[start:end].max() < _FASTEST_DEG_S
-            and known[max(0, start - 1) : end + 1].mean() > 0.8
-            and known[[max(0, start - 1), end]].all()  # or its size cannot be known
+            and seen[max(0, start - 1) : end + 1].mean() > 0.8
+            and seen[max(0, start - 1)]
+            and known[[start, end]].all()  # or its size cannot be known
             and not blinks[start:end].any()
         ]
         peaks = [speed[start:end].max() if end < last else np.nan for start, end in kept]

@@ -16,7 +16,7 @@ from decoder.behaviour_results import CoursePoint, Reference, SineResponse
 from decoder.estimates import Estimate
 from decoder.signal.cycles import SLOWEST_DEG_S, harmonics
 
-_POINTS = 50  # of the average cycle
+_POINTS = 50  # of the average cycle, unless a cycle has fewer samples
 _LEAST_USABLE = 0.15  # of a cycle
 # A cycle's sums: the normal equations, three single numbers, and the average cycle.
 _XX, _XY, _AMPLITUDE, _CYCLES, _SACCADES, _AVERAGE = slice(9), slice(9, 12), 12, 13, 14, 15
@@ -54,6 +54,7 @@ class SineSums:
         self._cycles = RepeatSums()
         self._reference: Reference | None = None
         self._line: np.ndarray | None = None
+        self._points = 0
 
     def add(
         self, span_s: tuple[float, float], moved: Movement, response: complex, saccades: int
@@ -77,7 +78,8 @@ class SineSums:
             return
         wave = phasor / abs(phasor) * response * np.exp(2j * np.pi * turns[usable])
         design = np.column_stack([wave.real, -wave.imag, np.ones(len(wave))])
-        eye, bins = moved.eye[usable] @ self._line, (turns * _POINTS).astype(int) % _POINTS
+        self._points = points = self._points or min(_POINTS, len(turns) - 1)
+        eye, bins = moved.eye[usable] @ self._line, (turns * points).astype(int) % points
         shown = ideal @ self._line * (-1 if reference == "head" else 1)
         binned = (
             (bins[usable], eye / abs(response)),
@@ -89,7 +91,7 @@ class SineSums:
             (design.T @ design).ravel(),
             design.T @ eye,
             np.array([abs(phasor), 1, saccades]),
-            *(np.bincount(at, values, _POINTS) for at, values in binned),
+            *(np.bincount(at, values, points) for at, values in binned),
         ]
         self._cycles.add(*span_s, np.concatenate(sums))
 
@@ -98,8 +100,8 @@ class SineSums:
         if not len(sums):
             return None
         total = sums.sum(axis=0)
-        eye, counted, shown, all_counted = total[_AVERAGE:].reshape(4, _POINTS)
-        filled = all_counted > 0  # a slow camera has fewer samples in a cycle than there are points
+        eye, counted, shown, all_counted = total[_AVERAGE:].reshape(4, self._points)
+        filled = all_counted > 0
         amplitude, gain, phase = self._told(with_intervals(sums[:, :_AVERAGE], _statistic))
         course = []
         for time_s, estimates in over_time(spans_s, sums[:, :_AVERAGE], _statistic):
@@ -116,7 +118,7 @@ class SineSums:
             gain=gain,
             phase_deg=phase,
             saccades=round(total[_SACCADES]),
-            time_s=((np.flatnonzero(filled) + 0.5) / _POINTS / self.frequency_hz).tolist(),
+            time_s=((np.flatnonzero(filled) + 0.5) / self._points / self.frequency_hz).tolist(),
             eye_deg_s=listed(means(eye, counted)[filled]),
             reference_deg_s=listed(means(shown, all_counted)[filled]) if self._reference else [],
             course=course,

@@ -141,17 +141,18 @@ class CycleFinder:
                 yield round(each.onset_s * 1e6), condition
 
     def _condition_of(self, run: Sequence[_Cycle]) -> Condition:
-        mean = _Cycle(*np.mean([astuple(cycle) for cycle in run], axis=0).tolist())
+        # The first of them may have begun as the cycle of another sine.
+        usual = _Cycle(*np.median([astuple(cycle) for cycle in run], axis=0).tolist())
         for known, condition in self._conditions:
-            if mean.is_like(known):
+            if usual.is_like(known):
                 return condition
-        name = f"{1 / mean.period_s:.3g} Hz at {usual_figure(mean.amplitude_deg_s):g}°/s"
+        name = f"{1 / usual.period_s:.3g} Hz at {usual_figure(usual.amplitude_deg_s):g}°/s"
         if self._of_head and self._other is not None:
             name = f"head {name}"
-        if abs(mean.ideal_gain - 1) > _SAME_GAIN:
-            name += f", ×{round(mean.ideal_gain, 1) + 0:g}"  # adding 0 takes the sign off a zero
-        condition = Condition(name, None, mean.amplitude_deg_s, round(mean.period_s, 3))
-        self._conditions.append((mean, condition))
+        if abs(usual.ideal_gain - 1) > _SAME_GAIN:
+            name += f", ×{round(usual.ideal_gain, 1) + 0:g}"  # adding 0 takes the sign off a zero
+        condition = Condition(name, None, usual.amplitude_deg_s, round(usual.period_s, 3))
+        self._conditions.append((usual, condition))
         return condition
 
 

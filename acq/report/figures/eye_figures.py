@@ -1,6 +1,8 @@
 """Figures of the eye's behaviour."""
 
+import re
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from decoder.behaviour_results import EyeBehaviour, Saccades, SineResponse, Velo
 from decoder.estimates import Estimate
 
 _MOST_SINES, _MOST_DOTS, _MOST_NAMES = 4, 3000, 12
+_OF_A_SINE = {"gain": "Gain", "phase_deg": "Phase lead (°)"}
 
 
 def course(behaviour: EyeBehaviour) -> Figure:
@@ -57,6 +60,7 @@ def trace(behaviour: EyeBehaviour) -> Figure:
 
 def cycles(sines: Sequence[SineResponse]) -> Figure:
     sines = sorted(sines, key=lambda each: -each.cycles)[:_MOST_SINES]
+    sines.sort(key=lambda each: each.frequency_hz)
     figure, (row,) = drawing.panels(1, len(sines), 2.3, min(drawing.WIDTH, 1.6 + 2 * len(sines)))
     for sine, axes in zip(sines, row, strict=True):
         if sine.reference:
@@ -67,6 +71,27 @@ def cycles(sines: Sequence[SineResponse]) -> Figure:
         axes.set(xlabel="Time in the cycle (s)", ylabel="Velocity (°/s)")
         axes.set_title(f"{plain(sine.condition, 34)}\n{sine.cycles} cycles")
     drawing.legend(figure)
+    return figure
+
+
+def bode(sines: Sequence[SineResponse]) -> Figure:
+    """Conditions whose names differ only in the frequency are joined by a line."""
+    series: dict[str, list[SineResponse]] = {}
+    for each in sorted(sines, key=lambda each: each.frequency_hz):
+        series.setdefault(re.sub(r"[\d.]+ ?Hz( at)?", "", each.condition).strip(), []).append(each)
+    figure, (row,) = drawing.panels(1, 2, 2.4, 6)
+    hertz = sorted({float(f"{each.frequency_hz:.2g}") for each in sines})
+    for (name, label), axes in zip(_OF_A_SINE.items(), row, strict=True):
+        for (rest, own), colour in zip(series.items(), cycle(COLOURS)):
+            style = {"color": colour, "ls": "-", "label": plain(rest, 34)}
+            _with_bars(
+                axes, [e.frequency_hz for e in own], [getattr(e, name) for e in own], **style
+            )
+        axes.axhline(0, color=GREY, lw=0.4)
+        axes.set(xscale="log", xlabel="Frequency (Hz)", ylabel=label)
+        axes.set_xticks(shown := hertz[:: 1 + len(hertz) // 7], [f"{each:g}" for each in shown])
+        axes.minorticks_off()
+    drawing.legend(figure, 3)
     return figure
 
 

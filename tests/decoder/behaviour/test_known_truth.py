@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy import signal
+from matplotlib.figure import Figure
+from scipy import signal, stats
 
 import flocculus
 from acq.analysis.session_with_eye import SessionWithEye
@@ -89,6 +90,39 @@ def test_saccades_noise_and_lost_time():
     assert behaviour.saccades.exponent.value == pytest.approx(slope, abs=0.04)
     assert behaviour.noise_deg == pytest.approx(0.01, rel=0.05)
     assert behaviour.lost_share == pytest.approx(blink.mean(), abs=1e-5)
+
+
+def test_time_that_is_lost_at_either_end_counts_and_a_dropped_frame_hides_no_saccade():
+    rng = np.random.default_rng(0)
+    time, eye, truth = eyes.tracked(np.zeros(40 * eyes.FINE_HZ), 60, rng, 0.02)
+    eye[(time < 5) | (time >= 30)], eye[::7] = np.nan, np.nan
+    behaviour = fitted(time, {"eye_h": eye}).behaviour
+    assert behaviour.lost_share == pytest.approx(np.isnan(eye).mean(), abs=1e-3)
+    assert behaviour.saccades.count == ((truth[:, 0] > 5.05) & (truth[:, 0] < 29.9)).sum()
+
+
+def test_no_saccade_does_not_prove_a_rate_of_zero():
+    eye = np.random.default_rng(0).normal(0, 0.02, 1000)
+    rate = fitted(np.arange(1000) / 100, {"eye_h": eye}).behaviour.saccades.rate_per_s
+    assert (rate.value, rate.high) == (0, pytest.approx(stats.chi2.ppf(0.975, 2) / 20, rel=0.01))
+
+
+def test_each_sine_of_a_series_has_its_own_frequency_and_gain():
+    parts = [eyes.in_sine(60, 0, gain, 0, hertz, 12)[1] for hertz, gain in ((0.5, 0.5), (2, 0.9))]
+    signals = {name: np.concatenate([each[name] for each in parts]) for name in parts[0]}
+    result = fitted(np.arange(1440) / 60, signals)
+    assert result.table("eye")["condition"] == ["0.5 Hz at 20°/s", "2 Hz at 20°/s"]
+    assert None not in result.behaviour.sines[1].eye_deg_s
+    gain, _ = result.plot("eye-bode", axes=Figure().subplots(1, 2))
+    np.testing.assert_allclose(gain.lines[0].get_xydata(), [[0.5, 0.5], [2, 0.9]], rtol=0.05)
+
+
+def test_a_code_in_the_heads_channel_is_a_gap():
+    time, signals = eyes.in_sine(120, 0, seconds=20)
+    signals["head_h_vel"][1000:1020] = -999
+    behaviour = fitted(time, signals).behaviour
+    assert holds(behaviour.sines[0].gain, 0.7)
+    assert behaviour.lost_share == pytest.approx(20 / 2400, rel=0.01)
 
 
 def test_an_artefact_that_comes_straight_back_is_masked_and_is_no_saccade():
