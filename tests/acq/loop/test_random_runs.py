@@ -46,10 +46,15 @@ def act(rig):
         turn = Motion("head", sines=[Sine(rig.random.choice([4, 4, 4, 12, 12, 40]), 1)])
         rig.send(Play([Segment(1, ["pattern"], [turn])]))
         rig.mark("turn")
-        return rig.after(1, act) if draw() < 0.5 else rig.after(draw(), rest)
+        if draw() < 0.4:
+            return rig.after(1, act)
+        return rig.after(draw(), rig.random.choice([rest, rest, rest, act, hurry]))
     elif choice < 0.8:
         rig.send(Target(1, 1))
     rig.after(rig.random.choice([0.02, 0.25, 0.4]), act if draw() < 0.5 else rest)
+def hurry(rig):
+    rig.send(Blank())
+    rig.after(0.05, act)
 def rest(rig):
     rig.send(Blank())
     rig.after(0.05, start)
@@ -126,10 +131,8 @@ class RandomRun:
         self.start, self.recorded, self.pulses = self.rig.start, [], []
         self.rig.announce_pulses_to(lambda *pulse: self.pulses.append(pulse))
         self.safe = 1  # so many events are surely on the disk
-        self.halts, self.halted_s = (
-            [],
-            None,
-        )  # each pause or stop; and when the one that holds began
+        self.halts = []  # each pause or stop that is over
+        self.halted_s = None  # when the one that holds began
 
     def draw_config(self, speeds=(5, 15, 15, 60)):
         choice = self.rng.choice
@@ -152,10 +155,10 @@ class RandomRun:
             self.recorded += self.rig.step()
 
     def control(self, action):
-        told = len(self.animal.log)
+        told, was_failing = len(self.animal.log), self.rig.stopping
         self.recorded += self.rig.control(action)
         if action in ("stop", "pause") and self.halted_s is None:
-            assert (self.animal.now_s, Blank()) in self.animal.log[told:]
+            assert was_failing or (self.animal.now_s, Blank()) in self.animal.log[told:]
             assert (self.rig.state == "braking") == self.animal.homing
             self.happened["braking"] += self.animal.homing
             self.halted_s = self.animal.now_s
