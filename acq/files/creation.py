@@ -1,5 +1,7 @@
 """Making a file so that it replaces nothing, and is never seen half written."""
 
+import atexit
+import gc
 import os
 import secrets
 import shutil
@@ -53,12 +55,23 @@ def new_hidden_folder(parent: Path) -> Path:
 
 @contextmanager
 def scratch_folder(parent: Path) -> Iterator[Path]:
-    """A folder that is removed afterwards. A virus scanner that holds a file in it is no error."""
+    """A folder that is removed afterwards.
+
+    On Windows, a virus scanner or a library's memory map may still hold a file in it. That is no
+    error, and the folder is tried again when the program ends.
+    """
     folder = new_hidden_folder(parent)
     try:
         yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+        if folder.exists():
+            atexit.register(_remove_once_released, folder.absolute())
+
+
+def _remove_once_released(folder: Path) -> None:
+    gc.collect()
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager

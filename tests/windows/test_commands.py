@@ -11,12 +11,15 @@ import urllib.request
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import flocculus
 from acq.recording.reader import Recording
 from acq.recording.verify import verify
 from tests import support
+from tests.acq.formats import writers
+from tests.acq.formats.ramps import POSITION, TIME
 from tests.acq.nodes.support import pids, until
 from tests.support import cli, cli_json, global_fit, refusal, values
 
@@ -119,6 +122,15 @@ def test_an_export_imports_to_the_same_fit(here, recording, name):
     succeeds("import", name, "--out", "importé 二.floc")
     expected, found = (global_fit(flocculus.fit(path)) for path in (recording, "importé 二.floc"))
     assert values(found) == pytest.approx(values(expected), rel=1e-3)
+    assert not list(here.glob(".*"))
+
+
+def test_an_import_of_files_that_neo_maps_into_memory_leaves_nothing_behind(here):
+    folder = writers.open_ephys(here / "ephys", np.arange(len(TIME)))
+    (recording,) = (each.parent for each in folder.rglob("structure.oebin"))
+    recording.rename("lundi 月")  # so that neo has to be given links, in a scratch folder
+    succeeds("import", "lundi 月", "--map=eye_h=ADC1", "--unit=eye_h=1deg/V", "--out=a.floc")
+    np.testing.assert_allclose(flocculus.load("a.floc").signals["eye_h"], POSITION, atol=1e-3)
     assert not list(here.glob(".*"))
 
 

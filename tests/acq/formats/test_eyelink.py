@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -68,6 +69,15 @@ def test_a_real_edf_file_keeps_the_pause_that_eyelinkio_closes_up(tmp_path, capf
         InputError, match=r"cut\.edf: (cannot be read as an EyeLink|has no samples)"
     ):
         imported(tmp_path / "b.floc", tmp_path / "cut.edf")
+
+
+def test_an_edf_file_may_have_any_name(tmp_path):
+    import eyelinkio
+
+    original = Path(eyelinkio.__file__).parent / "tests/data/test_raw.edf"
+    copy = shutil.copy(original, tmp_path / "séance 実験.edf")
+    _, data = imported(tmp_path / "a.floc", copy, "--unit=eye_h=0.03deg/px")
+    assert np.isfinite(data.signals["eye_h"]).sum() > 60_000
 
 
 def test_a_blink_is_a_gap_as_wide_as_the_lids_movement(tmp_path):

@@ -10,11 +10,11 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
+from acq.files.creation import scratch_folder
 from acq.formats import pulses
 from acq.formats.channels import Source, Times
 from acq.formats.clock import Clock, Vector, pieces
@@ -73,7 +73,7 @@ def with_usual_folders(path: Path, scratch: Path, stack: ExitStack) -> Path:
     found = sorted(each.parent for each in path.absolute().rglob("structure.oebin"))
     if all(re.search(r"/experiment\d+/recording\d+$", each.as_posix()) for each in found):
         return path
-    copy = Path(stack.enter_context(TemporaryDirectory(prefix=".flocculus-partial-", dir=scratch)))
+    copy = stack.enter_context(scratch_folder(scratch))
 
     def number(folder: Path, among: list[Path]) -> int:
         siblings = {each for each in among if each.parent == folder.parent}
@@ -97,6 +97,7 @@ def _link(file: Path, link: Path) -> None:
     for make in link.symlink_to, link.hardlink_to:  # Windows may allow neither
         with suppress(OSError):
             make(file)
+        if link.exists():  # Wine reports success, and makes no symbolic link
             return
     shutil.copyfile(file, link)
 
