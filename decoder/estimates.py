@@ -26,3 +26,12 @@ def finite(value: float) -> float | None:
 def estimate(value: float, half_width: float) -> Estimate:
     low, high = finite(value - half_width), finite(value + half_width)
     return Estimate(value=finite(value), low=low, high=high)
+
+
+def with_range(lag: Estimate, mark: str = "") -> str:
+    """As in "8.1 (6.9 to 9.5)". A lag's interval is seldom centred on it, so ± would mislead."""
+    if lag.low is None or lag.high is None:
+        return "–" if lag.value is None else f"{round(lag.value, 1):zg}{mark}"
+    style = "z.1f" if lag.high - lag.low < 10 else "z.0f"
+    value = "–" if lag.value is None else f"{lag.value:{style}}{mark}"
+    return f"{value} ({lag.low:{style}} to {lag.high:{style}})"

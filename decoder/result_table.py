@@ -6,9 +6,12 @@ from html import escape
 from typing import Any
 
 from decoder.behaviour_results import EyeBehaviour, SineResponse, VelocityResponse
-from decoder.estimates import Estimate
+from decoder.estimates import Estimate, with_range
 
 Row = dict[str, Any]
+
+#: It follows a number that the tracker's noise may have moved.
+UNCONFIRMED = "?"
 
 #: For a page, in place of the names of the columns.
 HEADINGS = {
@@ -99,8 +102,8 @@ def _of_response(kind: str, response: SineResponse | VelocityResponse) -> Row:
 def shown_rows(rows: Sequence[Row]) -> list[list[str]]:
     """The headings and the rows, with each interval beside its value and no empty column."""
     columns = as_columns(rows)
-    ends = {f"{name}_{end}" for name in columns for end in ("low", "high")}
-    names = [n for n in columns if n not in ends and any(each is not None for each in columns[n])]
+    merged = {"unconfirmed", *(f"{name}_{end}" for name in columns for end in ("low", "high"))}
+    names = [n for n in columns if n not in merged and set(columns[n]) - {None, ""}]
     lines = [names, *([shown_value(row, name) for name in names] for row in rows[:_MOST_SHOWN])]
     return lines + [["…"] * len(names)] * (len(rows) > _MOST_SHOWN)
 
@@ -109,7 +112,10 @@ def shown_value(row: Mapping[str, Any], name: str) -> str:
     value, low, high = row.get(name), row.get(f"{name}_low"), row.get(f"{name}_high")
     if not isinstance(value, float):
         return "" if value is None else str(value)
+    mark = UNCONFIRMED * (name in row.get("unconfirmed", "").split())
+    if name == "lag_ms":
+        return with_range(Estimate(value=value, low=low, high=high), mark)
     if low is None or high is None or not (half := (high - low) / 2) > 1e-5 * abs(value):
-        return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+        return (f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}") + mark
     places = min(6, max(0, 1 - math.floor(math.log10(half))))  # two figures of the interval
-    return f"{value:z.{places}f} ± {half:.{places}f}"
+    return f"{value:z.{places}f}{mark} ± {half:.{places}f}"

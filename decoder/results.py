@@ -10,8 +10,9 @@ from decoder.behaviour_results import EyeBehaviour
 from decoder.estimates import Estimate as Estimate
 from decoder.estimates import estimate as estimate
 from decoder.estimates import finite as finite
-from decoder.notices import Notice, Severity
+from decoder.notices import Notice, Severity, in_full, with_code
 from decoder.result_table import (
+    UNCONFIRMED,
     Row,
     as_columns,
     as_html,
@@ -66,6 +67,25 @@ class Coefficient(Estimate, kw_only=True, gc=False):
     vif: float | None = None
 
 
+class RicherCurve(Struct, kw_only=True, gc=False):
+    """What the model and the richer model predict for the same movement.
+
+    Attributes
+    ----------
+    x : list of float
+        Time in ms, or velocity in degrees a second.
+    model, richer : list of float
+        The change in firing that each predicts.
+    half_width : list of float
+        That of the richer model's 95% interval, at each point by itself.
+    """
+
+    x: list[float]
+    model: list[float]
+    richer: list[float]
+    half_width: list[float]
+
+
 class RicherModel(Struct, kw_only=True):
     """A test of fit: the model with a free filter, nonlinearities and other channels added.
 
@@ -83,18 +103,19 @@ class RicherModel(Struct, kw_only=True):
     changes : dict of str to float
         The farthest that each term's coefficient moves when one significant column is added, or
         else the column with the smallest p.
-    weights : list of float
-        Of some added columns: the free filter's parts, velocity × speed, and speed.
-    velocity_range_deg_s : (float, float)
-        The range of velocity along the cell's axis that the recording covers well.
+    step_response : RicherCurve or None
+        The free filter: the firing against time, as velocity steps up by one degree a second.
+        The step is smoothed with an SD of 20 ms. A sine has none.
+    nonlinearity : RicherCurve or None
+        The firing against velocity, over the range that the recording covers well.
     """
 
     gain: float
     p: float
     departures: list[Departure]
     changes: dict[str, float]
-    weights: list[float]
-    velocity_range_deg_s: tuple[float, float]
+    step_response: RicherCurve | None = None
+    nonlinearity: RicherCurve | None = None
 
 
 class Fit(Struct, kw_only=True):
@@ -466,7 +487,9 @@ class Result(Struct, kw_only=True, dict=True):
 
     def _shown_warnings(self) -> list[str]:
         grave = [each for each in self.notices if each.severity != "note"][:_MOST_WARNINGS_SHOWN]
-        return [f"{each.cell or 'Warning'}: {each.text}" for each in grave]
+        lines = [in_full(each) for each in grave]
+        marks = (with_code(each) for each in self.notices if each.code == "unconfirmed")
+        return [*(f"{UNCONFIRMED} {text}" for text in dict.fromkeys(marks)), *lines]
 
     def _eyes(self) -> list[tuple[Row, EyeBehaviour]]:
         if self.behaviours:
@@ -480,8 +503,8 @@ class Result(Struct, kw_only=True, dict=True):
         cells: dict[str, list[Fit]] = {}
         for fit in self.fits:
             cells.setdefault(fit.cell, []).append(fit)
-        verdicts = {each.cell: each.verdict for each in self.progress}
-        return [_row(leading_fit(fits), verdicts.get(name)) for name, fits in cells.items()]
+        progress = {each.cell: each for each in self.progress}
+        return [_row(leading_fit(fits), progress.get(name)) for name, fits in cells.items()]
 
     def _data(self) -> FittedData:
         if (data := vars(self).get("data")) is None:
@@ -550,12 +573,31 @@ def has_numbers(fit: Fit) -> bool:
     return any(each.value is not None for each in fit.coefficients.values())
 
 
-def _row(fit: Fit, verdict: str | None) -> Row:
+def estimates_of(fit: Fit) -> dict[str, Estimate]:
+    """Each of the `QUANTITIES` that it has, in the order in which they are shown."""
+    return {
+        **fit.coefficients,
+        "lag_ms": Estimate(value=fit.lag_ms, low=fit.lag_low_ms, high=fit.lag_high_ms),
+        "effective_lag_ms": Estimate(
+            value=fit.effective_lag_ms, low=fit.effective_lag_low_ms, high=fit.effective_lag_high_ms
+        ),
+    }
+
+
+def _row(fit: Fit, progress: Progress | None) -> Row:
+    verdict = progress.verdict if progress else None
     row: Row = {"cell": fit.cell, "estimator": fit.estimator, "verdict": verdict}
-    for term, coefficient in fit.coefficients.items():
-        row |= flat(term, coefficient)
-    row |= flat("lag_ms", Estimate(value=fit.lag_ms, low=fit.lag_low_ms, high=fit.lag_high_ms))
-    return row | {"axis_deg": fit.axis_deg, "cd": fit.cd, "trials": fit.trials}
+    for name, each in estimates_of(fit).items():
+        row |= flat(name, each)
+    return row | {
+        "axis_deg": fit.axis_deg,
+        "cd": fit.cd,
+        "trials": fit.trials,
+        "goal": progress.term if progress else None,
+        "reliable": " ".join(progress.reliable) if progress else None,
+        "unconfirmed": " ".join(fit.unconfirmed),
+        "instrument": fit.instrument,
+    }
 
 
 def tally_line(trials: Tally) -> str:

@@ -22,7 +22,11 @@ TERMS = {
 }
 
 #: All that a fit estimates.
-QUANTITIES = TERMS | {"bias": Term("bias", "spikes/s"), "lag_ms": Term("lag", "ms")}
+QUANTITIES = TERMS | {
+    "bias": Term("bias", "spikes/s"),
+    "lag_ms": Term("lag", "ms"),
+    "effective_lag_ms": Term("effective lag", "ms"),
+}
 
 
 def depends_on_tracker(term: str) -> bool:

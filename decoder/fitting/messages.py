@@ -10,6 +10,7 @@ from decoder.notices import Notice, note, warning
 from decoder.results import Fit, RicherModel
 from decoder.settings import Analysis
 from decoder.terms import symbols
+from decoder.thresholds import LEAST_GAIN
 
 SILENT = warning("cell-silent", "the cell is silent: it has no spikes in the window")
 CONSTANT_RATE = warning("cell-silent", "the firing rate never changes, so there is nothing to fit")
@@ -157,11 +158,10 @@ def unconfirmed(names: list[str], instrument: str | None) -> Notice:
 
 def departs(richer: RicherModel) -> Notice:
     ways = ", and ".join(_DEPARTURES[way] for way in richer.departures)
-    text = (
-        f"the cell departs from the model: {ways} (a richer model gains "
-        f"{max(richer.gain, 0):.1%} on held-out data)"
-    )
-    return warning("model-departure", text)
+    grounds = "a richer model predicts little better, but has other coefficients"
+    if richer.gain > LEAST_GAIN:
+        grounds = f"a richer model gains {richer.gain:.1%} on held-out data"
+    return warning("model-departure", f"the cell departs from the model: {ways} ({grounds})")
 
 
 def depends_on(check: str, names: list[str], grave: bool) -> Notice:

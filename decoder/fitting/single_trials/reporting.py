@@ -10,6 +10,7 @@ from decoder.fitting import jackknife, messages
 from decoder.fitting.averages.scan_fits import blank_fit, by_cell, plain
 from decoder.fitting.single_trials.design import unit_vectors
 from decoder.fitting.single_trials.estimation import Check, Estimation, first_stage_f
+from decoder.fitting.single_trials.richer_curves import RicherCurves
 from decoder.notices import Notice, add_notices
 from decoder.results import Coefficient, Fit, RicherModel, estimate, finite
 from decoder.settings import Analysis
@@ -94,7 +95,7 @@ def rls_fits_of(
         _set_effective_lag(fit, *effective_lag)
         _mark_undetermined(each, estimation, bool(profile.beyond[row]), sine)
         _mark_unconfirmed(fit, instrument, confirmed[i])
-        _describe_checks(each, estimation, row)
+        _describe_checks(each, estimation, row, sine)
     return found
 
 
@@ -218,7 +219,7 @@ def _mark_unconfirmed(fit: Fit, instrument: str | None, confirmed: bool) -> None
         add_notices(fit, [messages.unconfirmed(fit.unconfirmed, instrument)])
 
 
-def _richer_model(each: RlsFit, estimation: Estimation, row: int) -> RicherModel | None:
+def _richer_model(each: RlsFit, estimation: Estimation, row: int, sine: bool) -> RicherModel | None:
     """A departure counts if it explains enough more, or moves a coefficient enough."""
     richer, geometry = estimation.richer, estimation.unknowns.geometry
     if richer is None or not np.isfinite(richer.gain[row]):
@@ -234,21 +235,22 @@ def _richer_model(each: RlsFit, estimation: Estimation, row: int) -> RicherModel
         for term, widening in each.widened.items()
         if term != "lag_ms"
     )
-    ways, weights = geometry.columns.departures, richer.weights[row].tolist()
+    ways = geometry.columns.departures
     departures = [ways[column] for column in p.argsort() if p[column] < CHECK_LEVEL]
+    curves = RicherCurves(each.fit, each.lag_ms, estimation, richer, row)
     return RicherModel(
         gain=max(float(richer.gain[row]), -1.0),
         p=float(p.min()),
         departures=[*dict.fromkeys(departures)] if moves or richer.gain[row] > LEAST_GAIN else [],
         changes=changes,
-        weights=[*weights[: ways.index("saturation") + 1], weights[-1]],
-        velocity_range_deg_s=geometry.velocity_range(each.fit.axis_deg or 0),
+        step_response=None if sine else curves.step_response(),  # a sine shows one frequency
+        nonlinearity=curves.nonlinearity(),
     )
 
 
-def _describe_checks(each: RlsFit, estimation: Estimation, row: int) -> None:
+def _describe_checks(each: RlsFit, estimation: Estimation, row: int, sine: bool) -> None:
     fit, main = each.fit, each.analysis.main_term
-    fit.richer_model = _richer_model(each, estimation, row)
+    fit.richer_model = _richer_model(each, estimation, row, sine)
     if fit.richer_model and fit.richer_model.departures:
         add_notices(fit, [messages.departs(fit.richer_model)])
     for check in "time", "smoothing":

@@ -26,11 +26,14 @@ from decoder.thresholds import CHECK_LEVEL, RICHER_RIDGE
 
 @dataclass(frozen=True)
 class RicherFit:
-    """Each array has a row for each cell. All but `p` are NaN for a cell that was only tested."""
+    """Each array has a row for each cell. The weights and changes are NaN if it was only tested."""
 
     p: np.ndarray  # (cell, column)
+    lag_ms: np.ndarray  # at which the test was made
+    solved: np.ndarray  # (cell, replicate, unknown): the model itself, at that lag
     gain: np.ndarray  # as a share of the variance that the richer model explains
-    weights: np.ndarray  # (cell, column)
+    weights: np.ndarray  # (cell, column, replicate)
+    joint_changes: np.ndarray  # (cell, column, replicate, unknown): each one's part of Δ
     single_weights: np.ndarray  # (cell, column): each column's, when it alone is added
     changes: np.ndarray  # (cell, column, replicate, unknown), likewise
 
@@ -54,13 +57,16 @@ def richer_fit(
     tested = jackknife.given(scores, at_lag.slope(instrument))
     p = jackknife.p_value(tested.reshape(len(tested), -1, 1)).reshape(tested.shape[1:])
     p = np.fmin(tested.shape[2] * p, 1)
-    shapes = len(p), p.shape, p.shape, (*p.shape, len(solved), size)
-    fit = RicherFit(p, *(np.full(shape, np.nan) for shape in shapes))
+    changes = (*p.shape, len(solved), size)
+    blanks = (np.full(shape, np.nan) for shape in (len(p), changes[:3], changes, p.shape, changes))
+    fit = RicherFit(p, at_lag.lag_ms, solved.swapaxes(0, 1), *blanks)
     if len(chosen := np.flatnonzero(thorough | (p < CHECK_LEVEL).any(axis=1))):
         groups, group = np.unique(at_lag.group[chosen], return_inverse=True)
         zx, zy = to_z.T @ at_lag.zx[:, groups] @ to_x, at_lag.zy[:, chosen] @ to_z
         models = _Models(zx, group, zy, solved[:, chosen], along[chosen])
-        fit.weights[chosen], fit.gain[chosen] = models.with_all(scores[:, chosen])
+        weights, fit.gain[chosen] = models.with_all(scores[:, chosen])
+        fit.weights[chosen] = weights.transpose(1, 2, 0)
+        fit.joint_changes[chosen] = models.changes(weights)
         fit.single_weights[chosen], fit.changes[chosen] = models.with_each(scores[:, chosen])
     return fit
 
@@ -98,13 +104,17 @@ class _Models:
         self._held_out_products = change[1:].mT @ block_zx @ change[1:]
 
     def with_all(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The weights of all the columns together, and their cross-validated gain."""
+        """The replicates of all the columns' weights together, and their cross-validated gain."""
         weights = (lagged.inverses(self._products) @ scores[..., None])[..., 0]
         fitted = (self._held_out_products @ weights[1:, ..., None])[..., 0]
         gain = np.vecdot(weights[1:], 2 * self._held_out_scores - fitted).sum(axis=0)
-        return weights[0], gain / (np.abs(self._explained) + gain.clip(0))
+        return weights, gain / (np.abs(self._explained) + gain.clip(0))
 
     def with_each(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The weight of each column alone, and the replicates of the change that it makes."""
         weights = scores / np.diagonal(self._products, axis1=2, axis2=3)
-        return weights[0], (self._change * weights[:, :, None]).transpose(1, 3, 0, 2)
+        return weights[0], self.changes(weights)
+
+    def changes(self, weights: np.ndarray) -> np.ndarray:
+        """What each column does to the model's unknowns: (cell, column, replicate, unknown)."""
+        return (self._change * weights[:, :, None]).transpose(1, 3, 0, 2)

@@ -85,6 +85,7 @@ class SumsAtLag:
         self.unknowns = unknowns
         sums, lags_ms = unknowns.geometry.sums, unknowns.geometry.columns.lags_ms
         rounded_ms = np.rint(2 * np.nan_to_num(lag_ms, nan=lags_ms[0])) / 2
+        self.lag_ms = rounded_ms
         distinct_ms, self.group = np.unique(rounded_ms, return_inverse=True)
         places, blocks = (distinct_ms - lags_ms[0]) / lags_ms.step, _blocks(sums)
         x_width = sums.totals["zx"].shape[2]

@@ -23,8 +23,6 @@ def cell(trials, precision, gain=0.0, forgetting=1.0, terms=("velocity",), p=0.0
         p=0,
         departures=["filter"] if gain else [],
         changes={},
-        weights=[],
-        velocity_range_deg_s=(0, 0),
     )
     codes = "model-departure", "depends-on-time", "unconfirmed"
     add_notices(fit, [BEYOND, *(warning(code, f"the text of {code}") for code in codes)])
