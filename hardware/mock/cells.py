@@ -1,13 +1,14 @@
 """Simulated cells: firing rates from known coefficients."""
 
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numba import njit
 from pydantic import Field, model_validator
 
 from hardware.layout import Unit
+from hardware.mock.cell_kinds import KINDS, CellKind
 from hardware.mock.eye import FAST_VELOCITY, LEAD_MS, Bounds
 from hardware.mock.stimulus import SLIP_POSITION, SLIP_VELOCITY, STIMULUS
 from hardware.options import Options
@@ -23,6 +24,9 @@ _CLIMBING_FIBRE_MS = 50
 class Cell(Options):
     """A cell that obeys the inverse-dynamics model. The defaults are the means of Gomi et al."""
 
+    kind: CellKind | None = None
+    """A classic kind of oculomotor cell. It brings its own name and defaults, which the other keys
+    can change."""
     name: str = Field("pc1", min_length=1)
     """The cell's name."""
     input: Literal["eye", "retinal_error"] = "eye"
@@ -57,6 +61,13 @@ class Cell(Options):
     saccade_rate: float | None = Field(None, ge=0)
     """Its rate in saccades and blinks: 0 is a pause, 300 a burst. Without the key it follows the
     position that a saccade brings, but not its velocity."""
+    saccade_velocity: float = 0.0
+    """In place of that, a burst that codes the saccade: spikes/s per deg/s of its velocity along
+    the preferred direction. A saccade the other way lowers the rate."""
+    saccade_bias: float = 0.0
+    """The spikes/s that it also gains in any saccade within 90° of the preferred direction."""
+    saccade_lag_ms: int | None = Field(None, ge=-100, le=LEAD_MS)
+    """Of the burst or the pause, if that is not `lag_ms`."""
 
     # Each of these makes the cell nonlinear, so that it has no single truth.
     anti_gain: float = Field(1.0, ge=0)
@@ -68,13 +79,35 @@ class Cell(Options):
     speed_width_octaves: float = Field(2.0, gt=0)
     """The width of that tuning."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_its_kind(cls, table: Any) -> Any:
+        kind = table.get("kind") if isinstance(table, dict) else None
+        is_known = isinstance(kind, str) and kind in KINDS
+        return {"name": kind, **KINDS[kind], **table} if is_known else table
+
     @model_validator(mode="after")
-    def _causal(self) -> Self:
+    def _consistent(self) -> Self:
         if self.input == "retinal_error" and self.lag_ms > -10:
             raise ValueError("a cell trails the retinal error, so lag_ms must be -10 or less")
         if self.input == "eye" and self.preferred_speed_deg_s:
             raise ValueError('preferred_speed_deg_s needs input = "retinal_error"')
+        if self.bursts and self.saccade_rate is not None:
+            raise ValueError(
+                "saccade_rate fixes the rate in saccades, so saccade_velocity and saccade_bias "
+                "must be 0"
+            )
+        if self.saccade_lag_ms is not None and not self.bursts and self.saccade_rate is None:
+            raise ValueError("saccade_lag_ms needs saccade_rate, saccade_velocity or saccade_bias")
         return self
+
+    @property
+    def bursts(self) -> bool:
+        return bool(self.saccade_velocity or self.saccade_bias)
+
+    @property
+    def lag_in_saccades_ms(self) -> int:
+        return self.lag_ms if self.saccade_lag_ms is None else self.saccade_lag_ms
 
     @property
     def linear(self) -> bool:
@@ -87,7 +120,11 @@ class Cell(Options):
     def truth(self) -> dict[str, float]:
         keys = {"acceleration", "velocity", "position", "bias", "lag_ms", "static_position"}
         keys |= {"head_velocity"} if self.head_velocity else set()
-        return self.model_dump(include=keys, exclude_none=True)
+        truth = self.model_dump(include=keys, exclude_none=True)
+        if self.bursts:
+            truth |= self.model_dump(include={"saccade_velocity", "saccade_bias"})
+            truth["saccade_lag_ms"] = self.lag_in_saccades_ms
+        return truth
 
     def weights(self) -> tuple[float, ...]:
         """Of the first columns of the eye's trajectory."""
@@ -122,6 +159,8 @@ class FiringRates:
         self._climbing = [(i, cell) for i, cell in enumerate(cells) if cell.has_complex_spikes]
         self._fibre_axes = self._axes[[i for i, _ in self._climbing]]
         self._fibre_rates = np.array([cell.complex_rate for _, cell in self._climbing])
+        self._bursting = [(i, cell) for i, cell in enumerate(cells) if cell.bursts]
+        self._saccade_lags = np.array([cell.lag_in_saccades_ms for cell in cells], np.int64)
         self._saccadic = np.flatnonzero([cell.saccade_rate is not None for cell in cells])
         self._saccade_rates = np.array(
             [c.saccade_rate for c in cells if c.saccade_rate is not None]
@@ -142,12 +181,16 @@ class FiringRates:
             if cell.saturation:
                 response = cell.saturation * np.tanh(response / cell.saturation)
             rates[:, i] = np.where(response < 0, cell.anti_gain * response, response)
+        for i, cell in self._bursting:
+            fast = eye[HISTORY_MS + self._saccade_lags[i] :][:count, FAST_VELOCITY]
+            along = (fast / self._axes[i]).real
+            rates[:, i] += cell.saccade_velocity * along + cell.saccade_bias * (along > 0)
         return rates
 
     def rates(self, responses: np.ndarray, eye: np.ndarray, scene: np.ndarray) -> np.ndarray:
         rates, count = responses + self._biases, len(responses)
         if len(saccadic := self._saccadic):
-            rows = HISTORY_MS + np.arange(count)[:, None] + self._lags[saccadic]
+            rows = HISTORY_MS + np.arange(count)[:, None] + self._saccade_lags[saccadic]
             in_saccade = eye[rows, FAST_VELOCITY] != 0
             rates[:, saccadic] = np.where(in_saccade, self._saccade_rates, rates[:, saccadic])
         if not self._climbing:

@@ -13,7 +13,7 @@ from hardware.mock.faults import InjectedFault
 from hardware.mock.tracker import Tracker, TrackerOptions
 
 _RATE_HZ = 500.0
-_GAINS = np.array([0.025] * 2 + [0.1] * 6)  # degrees, or deg/s, a count of 12 bits
+_POSITION_RANGE_DEG, _STIMULUS_RANGE_DEG_S = 51.2, 204.8
 
 
 class CoilOptions(TrackerOptions):
@@ -23,8 +23,10 @@ class CoilOptions(TrackerOptions):
     """Whether eye velocity is recorded too."""
     velocity_noise_deg_s: float = Field(2.0, ge=0)
     """The SD of its noise."""
+    velocity_range_deg_s: float = Field(204.8, gt=0)
+    """Faster than this is off its scale. A saccade of 20° reaches 625 deg/s."""
     bits: Literal[12, 16] = 12
-    """Of the converter. The range is ±51° and ±205 deg/s, so 12 bits add 0.007° of noise."""
+    """Of the converter. The range of position is ±51°, so 12 bits add 0.007° of noise."""
     hum_deg: float = Field(0.0, ge=0)
     """The amplitude on both axes, as recorded. Velocity gets its derivative."""
     hum_hz: float = Field(60.0, gt=0)
@@ -49,7 +51,8 @@ class Coil(Tracker):
         super().__init__(options, rng, stimuli, faults, _RATE_HZ, velocity_noise)
         self._options = options
         self.analog_filter = options.analog_filter
-        self._gains = _GAINS[self._columns] / 2 ** (options.bits - 12)
+        ranges = _POSITION_RANGE_DEG, options.velocity_range_deg_s, _STIMULUS_RANGE_DEG_S
+        self._gains = np.repeat(ranges, (2, 2, 4))[self._columns] / 2 ** (options.bits - 1)
         self._limits = -(2 ** (options.bits - 1)), 2 ** (options.bits - 1) - 1
         self.channels = tuple(
             Channel(channel.name, float(gain), limits=self._limits)
