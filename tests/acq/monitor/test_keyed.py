@@ -1,5 +1,6 @@
 """A whole run with keys and two decoders, as its page and its stimulus generator meet it."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 from urllib.error import HTTPError
 
@@ -56,6 +57,7 @@ def test_the_page_of_a_keyed_rig_needs_a_token_and_its_controls_are_acknowledged
         until(lambda: control("stop"))
         assert not control("reward")
         until(lambda: frame()["mode"] == "ended")  # which takes the results of both decoders
+        assert {fit["cell"] for fit in json.load(process.stdout)["fits"]} == {"a", "b"}
         assert process.wait() == 0
     events = list(Recording(path).events())
     acts = [(event.action, event.text) for event in events if isinstance(event, Control)]
