@@ -153,13 +153,17 @@ class Fit(Struct, kw_only=True):
     smoothing_ms : float or None
         For RLS: the SD of the smoothing at which the coefficients were estimated.
     cd : float or None
-        The coefficient of determination: on the averages, or on single trials if none repeat.
+        The coefficient of determination: on the averages. RLS's is on single trials if none
+        repeat, or if the model has the slide.
     cd_held_out : float or None
         The CD of a fit to half of the trials, on the other half.
     cd_ceiling : float or None
         What spike noise lets `cd_held_out` reach.
     coefficients : dict of str to Coefficient
         One for each of the model's terms, and ``"bias"``.
+    units : dict of str to str
+        The unit of each recorded channel that is a term, or "" if it is not known. That term's
+        coefficient is in spikes/s for each of this unit.
     static_position : Estimate or None
         The sensitivity to where the eye starts, in spikes/s per degree, if that varied enough.
     undetermined : list of str
@@ -209,6 +213,7 @@ class Fit(Struct, kw_only=True):
     cd_held_out: float | None = None
     cd_ceiling: float | None = None
     coefficients: dict[str, Coefficient]
+    units: dict[str, str] = field(default_factory=dict)
     static_position: Estimate | None = None
     undetermined: list[str] = field(default_factory=list)
     instrument: str | None = None

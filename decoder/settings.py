@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
-from decoder.terms import TERMS
+from decoder.terms import HALVES, MOST_OWN_TERMS, PER_SECOND, TERMS
 
 Cuts = Literal["trials", "cycles", "seconds"]
 Choice = Literal["cuts", "masking", "repeats", "kernel_ms", "hum_hz", "position", "terms"]
@@ -24,13 +24,27 @@ class FitError(ValueError):
     """The data cannot be fitted as asked. The message names the cause."""
 
 
-def _known_term(name: str) -> str:
-    if name not in TERMS:
-        raise ValueError(f"should be one of {', '.join(TERMS)}")
+#: Results have columns of these names beside those of the terms.
+_TAKEN = {
+    *("bias", "lag", "lag_ms", "effective_lag_ms", "static_position", "axis_deg", "axis_error"),
+    *("cd", "cell", "area"),
+    *("condition", "estimator", "model", "scope", "verdict", "trial", "trials", "seconds", "n"),
+    *("time", "time_ms", "rate", "observed", "fit", "fits", "fitted", "used", "units", "warnings"),
+}
+
+
+def _usable_name(name: str) -> str:
+    """Whether a channel of that name was recorded is known only with the recording."""
+    if not name.removesuffix(PER_SECOND).strip():
+        raise ValueError("should be the name of a term or of a recorded channel")
+    if name == "bias":
+        raise ValueError("should be left out, since every model has the bias")
+    if name in _TAKEN:
+        raise ValueError(f"should not be {name}, which results use; give the channel another name")
     return name
 
 
-TermName = Annotated[str, AfterValidator(_known_term)]
+TermName = Annotated[str, AfterValidator(_usable_name)]
 
 
 class _Table(BaseModel):
@@ -58,8 +72,10 @@ class Analysis(_Table):
     model: Literal["eye", "retinal_error"] = "eye"
     """What the terms are the movement of."""
     terms: tuple[TermName, ...] = Field(("acceleration", "velocity", "position"), min_length=1)
-    """Any of `jerk`, `acceleration`, `velocity`, `position`, `head_velocity` and `slide`. The bias
-    is always there."""
+    """Built-in terms, such as `jerk`, `head_velocity` or `slide`, and recorded channels. `pupil/s`
+    is the rate of change of the channel `pupil`. The bias is always there."""
+    units: dict[str, str] = {}
+    """The unit of each channel that is a term, if the recording does not say."""
     axis_deg: float | None = None
     """The direction on which movement is projected. Without it, each cell has its own."""
     window_ms: tuple[int, int] | None = None
@@ -153,8 +169,13 @@ class Analysis(_Table):
     def _consistent(self) -> Self:
         if len(set(self.terms)) < len(self.terms):
             raise ValueError("a term is named twice")
-        if self.terms == ("slide",):
-            raise ValueError("the slide term needs a term of movement beside it")
+        if not any(TERMS[term].directed for term in self.terms):
+            built_in = ", ".join(name for name, term in TERMS.items() if term.directed)
+            raise ValueError(f"{self.terms[0]} needs a term of movement beside it: {built_in}")
+        if sum(not TERMS[term].letter for term in self.terms) > MOST_OWN_TERMS:
+            raise ValueError(f"a model can have at most {MOST_OWN_TERMS} terms beyond the papers'")
+        if {"velocity", *HALVES} <= set(self.terms):
+            raise ValueError("velocity is the sum of its two halves, so leave one of the three out")
         first, last = self.lags_ms
         if not -LONGEST_LAG_MS <= first <= last <= LONGEST_LAG_MS:
             raise ValueError(f"the lags must rise, within ±{LONGEST_LAG_MS} ms")
@@ -164,8 +185,6 @@ class Analysis(_Table):
             raise ValueError("the window must end after it starts")
         if 0 < self.hum_hz < 10:
             raise ValueError("hum_hz should be the frequency of the mains, or 0")
-        if self.slide is not None and not self.repeats:
-            raise ValueError("the slide term needs repeated trials")
         return self
 
     @property
@@ -180,8 +199,18 @@ class Analysis(_Table):
     @property
     def main_term(self) -> str:
         """The one that sets a cell's axis, and whose precision is the goal."""
-        moving = (term for term in self.terms if term != "slide")
-        return "velocity" if "velocity" in self.terms else next(moving)
+        preferred = (term for term in ("velocity", *HALVES) if term in self.terms)
+        return next(preferred, None) or next(term for term in self.terms if TERMS[term].directed)
+
+    @property
+    def driven(self) -> list[str]:
+        """The terms that a choice of stimulus has a hold on."""
+        return [term for term in self.terms if TERMS[term].driven]
+
+    @property
+    def channels(self) -> list[str]:
+        """The recorded channels that are terms in their own right."""
+        return list(dict.fromkeys(name for term in self.terms if (name := TERMS[term].channel)))
 
     @property
     def relative(self) -> bool:

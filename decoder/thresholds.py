@@ -77,6 +77,9 @@ Origin: it resolves the eye's smooth movement, which lies below about 25 Hz."""
 FORECAST_PRIOR_ROWS = 50
 """The forecast's ridge penalty, in rows. It matters only in the first seconds.
 Origin: our choice; about two rows for each weight of one channel."""
+SLIDE_INSTRUMENT_MS = 50
+"""The slide's instrument is velocity averaged over a past with this time constant.
+Origin: our choice, between two parts of the free filter. It affects only the precision."""
 
 # The richer model
 

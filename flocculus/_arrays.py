@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from msgspec import structs
 
+from acq.analysis.recorded_terms import check_channels
 from acq.errors import InputError
 from acq.events import Control, Exclusion, Start
 from acq.files.toml import suggestion
@@ -16,8 +17,10 @@ from acq.formats.clock import Clock, check_rate, check_stated, clock_of
 from acq.formats.details import Details, Mark
 from acq.formats.importing.importer import Conversion, ImportRequest
 from acq.formats.lowpass import parse_lowpass
+from acq.formats.mapping import Kept
 from acq.formats.mapping import Mapping as Names
 from acq.formats.tables.table import ArrayTable, Heading
+from decoder.settings import Analysis
 from flocculus._loading import Arrays
 from hardware.events import Gap
 from hardware.layout import Unit
@@ -28,14 +31,18 @@ NAME = Path("the arrays")
 _PYNAPPLE_TRIALS = "start", "end"
 
 
-def conversion(data: Arrays) -> Conversion:
-    time, signals = _signals(data)
+def conversion(data: Arrays, analysis: Analysis | None = None) -> Conversion:
+    """Of the signals that are not ours, it keeps those that are terms of the analysis."""
+    kept = analysis.channels if analysis else []
+    time, signals = _signals(data, kept)
+    if analysis:
+        check_channels(analysis, list(signals))
     clock = _clock(time, data.rate_hz)
     source = Source(NAME, columns=list(signals))
     source.analogs = [
         Analog(name, "", values, lambda: clock, role=name, converted=True)
         for name, values in signals.items()
-        if name in units.IMPORTED and np.isfinite(values).any()
+        if name in (*units.IMPORTED, *kept) and np.isfinite(values).any()
     ]
     if not any(each.name in units.EYE for each in source.analogs):
         hint = suggestion("eye_h", list(signals)) or f"; it has {', '.join(signals) or 'nothing'}"
@@ -52,6 +59,7 @@ def conversion(data: Arrays) -> Conversion:
         source.details = Details(_adapted(data.header, data, clock), marks)
     has = {"signals": True, "spikes": source.spikes, "trials": source.trials}
     request = ImportRequest(
+        mapping=Names(kept={name: Kept(name) for name in kept if name not in units.IMPORTED}),
         analog_filter=parse_lowpass(data.analog_filter, "analog_filter"),
         eye_delay_ms=data.eye_delay_ms,
     )
@@ -72,7 +80,7 @@ def _is_pynapple(thing: object) -> bool:
     return type(thing).__module__.startswith("pynapple")
 
 
-def _signals(data: Arrays) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def _signals(data: Arrays, kept: list[str]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     given: Any = data.signals
     if not hasattr(given, "columns") and not isinstance(given, Mapping):
         raise InputError(f'{NAME}: signals must name its channels, as in {{"eye_h": values}}')
@@ -85,7 +93,7 @@ def _signals(data: Arrays) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         raise InputError(f"{NAME}: the signals have different times; interpolate them to the eye's")
     signals = {}
     for name, column in columns.items():
-        wanted = name in units.IMPORTED
+        wanted = name in units.IMPORTED or name in kept
         signals[str(name)] = values = _numbers(column, f"signals[{name!r}]") if wanted else time
         if len(values) != len(time) or np.isinf(values).any():
             raise InputError(

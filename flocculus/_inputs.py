@@ -71,7 +71,9 @@ class FitInput:
                 raise FitError(f"{self.name} holds averages, which have no single trials")
             recording = Recording(*self.paths)
             return recording.start, recording.events()
-        runs = [conversion(load(p) if isinstance(p, Path) else p) for p in self.parts]
+        loaded = [load(each) if isinstance(each, Path) else each for each in self.parts]
+        analysis = self.request.resolve(loaded[0].config.get("analysis"))
+        runs = [conversion(each, analysis) for each in loaded]
         start = runs[0].start
         for number, run in enumerate(runs[1:], 2):
             if differs := difference(start.layout, run.start.layout):

@@ -9,7 +9,7 @@ from pydantic import Field
 from hardware.options import Options
 
 #: The channels that analysis understands, in degrees and degrees a second; right and up are
-#: positive. A device needs one of the first two. Other channels are recorded and left alone.
+#: positive. A device needs one of the first two. Others are recorded, and can be terms.
 SIGNALS = (
     "eye_h",
     "eye_v",
@@ -31,6 +31,7 @@ class Channel(Struct, frozen=True, omit_defaults=True):
     gain: float = 1.0
     zero: float = 0.0
     limits: tuple[float, float] | None = None  # the counts at which the converter clips
+    unit: str = ""  # of its value, unless it is one of `SIGNALS`
 
 
 class Unit(Struct, frozen=True, omit_defaults=True):

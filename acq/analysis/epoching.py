@@ -9,7 +9,7 @@ from acq.files.toml import validate
 from acq.recording.markers import Debouncer
 from acq.recording.signals import Converter
 from decoder.condition import Condition
-from decoder.settings import Analysis, Cuts, FitError
+from decoder.settings import Analysis, Cuts
 from decoder.signal import regressors
 from decoder.signal.cycles import REFERENCES, CycleFinder
 from decoder.signal.epochs import Epoch, EpochCutter
@@ -34,10 +34,6 @@ class Epoching:
         needs = regressors.needed_signals(analysis)
         self._converter = Converter(layout, calibration, needs, analysis.eye_velocity == "recorded")
         names = self._converter.names
-        for name, user in needs.items():
-            if name not in names:
-                channels = " or ".join(name.replace("_", part) for part in ("_h_", "_v_"))
-                raise FitError(f"{user} needs the channel {channels}, and there is neither")
         if analysis.window_ms:
             regressors.Window.of(*analysis.window_ms, analysis)
         units, delay_ms = len(layout.units), layout.eye_delay_ms
@@ -47,7 +43,7 @@ class Epoching:
         markers = validate(Listen, config.get("listen") or {}, "the recording", at="listen").events
         self._marker_lines, self._debouncer = {each.line for each in markers}, Debouncer()
         announced = config.get("protocol") or config.get("task") or markers
-        self._free = "cuts" in analysis.choose and not announced and analysis.slide is None
+        self._free = "cuts" in analysis.choose and not announced
         self.kind: Cuts = "seconds" if self._free else analysis.cuts
         if self.kind == "cycles" and not references:
             self.kind = "trials"  # each of which may be a cycle

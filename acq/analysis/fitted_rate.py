@@ -13,7 +13,7 @@ from acq.formats.details import origin_s
 from decoder.fitting.single_trials.design import Design, unit_vectors
 from decoder.results import Fit
 from decoder.settings import Analysis, FitError
-from decoder.signal import masks, regressors
+from decoder.signal import filters, masks, regressors
 from decoder.signal.epochs import Epoch
 from hardware.events import Event, joined
 
@@ -62,15 +62,17 @@ def _columns(
     trial, design = masks.masked(epoch, analysis), Design(analysis)
     sweep, axis = trial.sweep, unit_vectors(fit.axis_deg or 0)
     window, start_ms = sweep.window, sweep.start_ms
-    movement = design.columns(trial.signals, trial.origin, start_ms)[:, : design.origin.start]
+    movement = design.columns(trial.signals, trial.origin, start_ms)
     lag_ms = fit.lag_ms or 0.0
     early, late = (
         window.firing(movement, start_ms - int(whole(lag_ms))) for whole in (np.floor, np.ceil)
     )
-    terms = (early + lag_ms % 1 * (late - early)).reshape(len(early), -1, 2) @ axis
+    terms = design.terms_along(early + lag_ms % 1 * (late - early), fit.axis_deg or 0)
     *weights, bias = (each.value or 0 for each in fit.coefficients.values())
     static = (fit.static_position and fit.static_position.value) or 0
     rate = regressors.firing(1000.0 * sweep.counts[:, unit], analysis)
+    if slide := window.slide(filters.centred(rate, filters.SMOOTHING), start_ms, analysis):
+        terms[:, slide[0]] = slide[1]
     used = trial.usable(window)
     if climbing is not None and analysis.complex_pause_ms:
         used &= ~window.firing(masks.pauses(sweep.counts[:, climbing], analysis), start_ms)

@@ -12,6 +12,7 @@ from msgspec import structs
 
 from acq.analysis.epoching import Epoching
 from acq.analysis.live_estimates import live_estimates
+from acq.analysis.recorded_terms import for_recording
 from acq.bus.messages import Advice
 from acq.config.protocol import Goal
 from acq.config.request import AnalysisRequest
@@ -51,7 +52,8 @@ class Session:
         self, start: Start, request: AnalysisRequest, share: tuple[int, int] | None = (1, 1)
     ) -> None:
         self.layout = layout = start.layout
-        self.analysis = analysis = request.resolve(start.config.get("analysis"))
+        analysis = request.resolve(start.config.get("analysis"))
+        self.analysis = analysis = for_recording(analysis, layout)
         if known := rig_filter(layout):
             self.analysis = analysis = analysis.model_copy(update={"analog_filter": known})
         self._epoching = Epoching(start, analysis, request.calibration or start.calibration)

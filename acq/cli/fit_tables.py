@@ -94,7 +94,7 @@ class _FitTable:
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
         table.add_column("", overflow="fold")
         for heading in "n", *(QUANTITIES[term].symbol for term in self._terms), "lag, ms", "CD":
-            table.add_column(heading, justify="right", overflow="fold")
+            table.add_column(Text(heading), justify="right", overflow="fold")
         for name, cells, style in self._rows:
             table.add_row(name, *(cell.replace("±", plus_minus) for cell in cells), style=style)
         return table

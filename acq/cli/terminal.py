@@ -20,7 +20,7 @@ from decoder.results import (
     leading_fit,
     tally_line,
 )
-from decoder.terms import QUANTITIES
+from decoder.terms import QUANTITIES, unit_of
 
 _STYLES = {"collecting": "", "converged": "green", "does_not_fit": "red", "unreliable": "red"}
 _LIVE_CELLS, _RESULT_CELLS = 4, 64
@@ -47,7 +47,7 @@ def result_view(result: Result, truth: Truth, all_fits: bool) -> RenderableType:
     cells = everyone if all_fits else dict(islice(everyone.items(), _RESULT_CELLS))
     shown = result.fits if all_fits else [leading_fit(fits) for fits in cells.values()]
     table = every_fit(cells, truth) if all_fits else one_fit_each(shown, truth)
-    notes = [*_legend(shown, all_fits), *map(_sentence, result.choices)]
+    notes = [*_legend(shown, all_fits), *_units(shown), *map(_sentence, result.choices)]
     notes += [described(each) for each in result.faults if each.kind == "user"]
     return Group(
         Text(tally_line(result.trials)),
@@ -157,6 +157,18 @@ def _legend(shown: Sequence[Fit], all_fits: bool) -> list[str]:
     if single_trials:
         return ["RLS fits, ± their calibrated 95% intervals. --all-fits adds the others."]
     return ["Global ensemble fits. --all-fits adds the others."]
+
+
+def _units(shown: Sequence[Fit]) -> list[str]:
+    """Of the terms whose symbols are not the papers'."""
+    units = (
+        f"{QUANTITIES[term].symbol} is in {unit_of(term, fit.units)}"
+        for fit in shown
+        for term in fit.coefficients
+        if term != "bias" and not QUANTITIES[term].letter
+    )
+    text = "; ".join(dict.fromkeys(units))
+    return [f"{text}."] if text else []
 
 
 def _by_cell(fits: Sequence[Fit]) -> dict[str, list[Fit]]:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from acq.errors import InputError
 from acq.files.toml import suggestion
@@ -40,6 +41,13 @@ def alike(names: Iterable[str], what: str) -> list[str]:
     ]
 
 
+class Kept(NamedTuple):
+    """A further channel to import, which can then be a term of the model."""
+
+    source: str  # its name in the file
+    unit: str = ""  # only a label, in place of the file's
+
+
 @dataclass(frozen=True)
 class Mapping:
     """Keys are our names. `spikes.time` applies to one table, and `time` to all that have one."""
@@ -48,6 +56,7 @@ class Mapping:
     units: dict[str, str] = field(default_factory=dict)
     missing: tuple[float, ...] = ()  # the codes for a lost sample
     min_confidence: float | None = None
+    kept: dict[str, Kept] = field(default_factory=dict)  # by the name that each is to have
     _used: set[tuple[str, str]] = field(default_factory=set, compare=False)
 
     @staticmethod
@@ -56,9 +65,21 @@ class Mapping:
         units: Iterable[str] | None,
         missing: Iterable[float] | None = None,
         min_confidence: float | None = None,
+        keep: Iterable[str] | None = None,
     ) -> "Mapping":
-        pairs = _pairs("--map", sources), _pairs("--unit", units)
-        return Mapping(*pairs, tuple(missing or ()), min_confidence)
+        kept, scales = _kept(keep or ()), []
+        for item in units or ():
+            name, _, unit = (part.strip() for part in item.partition("="))
+            if name not in kept:
+                scales.append(item)
+            elif unit[:1] in "+-.0123456789":
+                raise InputError(
+                    f"--unit {item}: a kept channel takes a unit, as in {name}=mm, and no scale"
+                )
+            else:
+                kept[name] = kept[name]._replace(unit=unit)
+        pairs = _pairs("--map", sources), _pairs("--unit", scales)
+        return Mapping(*pairs, tuple(missing or ()), min_confidence, kept)
 
     def spellings(self, table: str, name: str) -> list[str]:
         """What the file may call `name`, best first."""
@@ -123,6 +144,19 @@ class Mapping:
                 raise InputError(f"{what}: --unit {key}={unit} does not apply to anything in it")
 
 
+def _kept(items: Iterable[str]) -> dict[str, Kept]:
+    kept: dict[str, Kept] = {}
+    for item in items:
+        name, renamed, source = (part.strip() for part in item.partition("="))
+        if not name or (renamed and not source):
+            raise InputError(f"--keep {item}: write a channel's name, or NAME=THEIRS")
+        if name.lower() in _NAMES:
+            raise InputError(f"--keep {item}: {name} is one of our own names; give it with --map")
+        if kept.setdefault(name, Kept(source or name)).source != (source or name):
+            raise InputError(f"--keep gives {name} twice")
+    return kept
+
+
 def _pairs(flag: str, items: Iterable[str] | None) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for item in items or ():
@@ -135,7 +169,9 @@ def _pairs(flag: str, items: Iterable[str] | None) -> dict[str, str]:
         if table and table not in _TABLES:
             raise InputError(f"{flag} {item}: unknown table{suggestion(table, list(_TABLES))}")
         if name not in _NAMES:
-            raise InputError(f"{flag} {item}: unknown name {name}{suggestion(name, _NAMES)}")
+            hint = suggestion(name, _NAMES)
+            hint += "" if hint.endswith("?") else ". An import takes other channels with --keep"
+            raise InputError(f"{flag} {item}: unknown name {name}{hint}")
         if flag == "--unit" and key in ("spikes", "trials"):
             key += ".time"
         if pairs.setdefault(key, value) != value:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from acq.monitor.quantities import Quantity, described, places
 from decoder.fitting.averages.checks import Verdicts, with_selections
 from decoder.results import Fit, Progress, Tally
 from decoder.settings import Analysis, Cuts
@@ -69,6 +70,14 @@ class CellEstimates:
         row = [[self.estimate(each, name) for name in self.quantities] for each in ESTIMATORS]
         done = tally.seconds if tally.cuts == "seconds" else tally.presented
         self.history.add(round(done or 0), row)
+
+    def shown(self) -> dict[str, tuple[str, Quantity]]:
+        """For each quantity, its name on the page and how it is written there."""
+        units = next((fit.units for fit in self.fits.values()), self.analysis.units)
+        return {
+            name: (place, described(name, place, units))
+            for name, place in places(self.quantities).items()
+        }
 
     def passed(self, condition: str | None) -> Verdicts:
         return with_selections(self.checks.get(condition, {}), self.analysis)

@@ -10,6 +10,7 @@ from acq.monitor.quantities import (
     GREY,
     ORANGE,
     PINK,
+    PLACES,
     QUANTITIES,
     SKY,
     VERMILION,
@@ -76,8 +77,9 @@ _DRIVES = {
     "head_v": _dashed("head, vertical", GREEN, 1),
 }
 _SPIKES = {"spikes": LayerStyle("raster", "spike", WHITE, 1)}
+_QUANTITIES = QUANTITIES | PLACES
 _COMPONENTS = {
-    name: _line(each.symbol, each.colour) for name, each in QUANTITIES.items() if name != "lag_ms"
+    name: _line(each.symbol, each.colour) for name, each in _QUANTITIES.items() if name != "lag_ms"
 }
 _CYCLE = {
     "stimulus": _line("stimulus", GREY),
@@ -88,11 +90,11 @@ _CYCLE = {
 DESIGNS = {
     **{
         name: PlotStyle("trials presented", each.unit, _CONVERGENCE, counts="x")
-        for name, each in QUANTITIES.items()
+        for name, each in _QUANTITIES.items()
     },
     **{
         f"all_{name}": PlotStyle("cell", each.unit, _POPULATION, hover="point", counts="x")
-        for name, each in QUANTITIES.items()
+        for name, each in _QUANTITIES.items()
     },
     "eye_position": PlotStyle(None, "deg", _MARKS | _EYE, stacked=True),
     "eye_velocity": PlotStyle(None, "deg/s", _MARKS | _DRIVES | _EYE, stacked=True),

@@ -9,7 +9,7 @@ from acq.monitor import plots, population_plots, response_plots, trace_plots
 from acq.monitor.board import Board
 from acq.monitor.cell import ESTIMATORS, CellEstimates
 from acq.monitor.feed import Feed
-from acq.monitor.quantities import QUANTITIES, written
+from acq.monitor.quantities import written
 from decoder.cells.recording_site import RecordingSite
 from decoder.condition import Condition
 from decoder.results import CycleAverage, Tally
@@ -154,7 +154,8 @@ def _most_telling(
 def _heading(cell: CellEstimates, quantity: str, truth: dict[str, float]) -> Json:
     values = {each: written(*cell.estimate(each, quantity)) for each in ESTIMATORS}
     known = written(truth[quantity]) if quantity in truth else ""
-    return {"name": quantity, "truth": known, **values, **QUANTITIES[quantity]._asdict()}
+    place, shown = cell.shown()[quantity]
+    return {"name": place, "truth": known, **values, **shown._asdict()}
 
 
 def _sine(cycle: CycleAverage | None) -> list[tuple[str, str]]:

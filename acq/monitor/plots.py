@@ -24,6 +24,7 @@ class Plot(Struct):
     caption: str = ""
     x_label: str = ""  # in place of the figure's own
     y_label: str = ""
+    labels: dict[str, str] = field(default_factory=dict)  # of layers, likewise
 
 
 def layer(x: ArrayLike, y: ArrayLike, y2: ArrayLike | None = None, decimals: int = 6) -> Layer:
@@ -49,11 +50,12 @@ def convergence(cell: CellEstimates, truth: dict[str, float]) -> dict[str, Plot]
     first, last = (int(trials[0]) - 1, int(trials[-1])) if len(trials) else (0, 0)
     x = first, first + round_up(max(20, last - first), step=1.25)
     plots = {}
-    for index, quantity in enumerate(cell.quantities):
+    for index, (quantity, (place, shown)) in enumerate(cell.shown().items()):
         known = [truth[quantity]] if quantity in truth else []
         values = rows[:, :, index]
         ensemble, rls = values[len(values) // 6 :].transpose(1, 0, 2)
-        plot = plots[quantity] = Plot(x, span(ensemble[:, 0], rls, known, margin=0.25))
+        plot = plots[place] = Plot(x, span(ensemble[:, 0], rls, known, margin=0.25))
+        plot.y_label = shown.unit
         plot.x_label = "time (s)" if cell.cuts == "seconds" else f"{cell.cuts} presented"
         for estimator, (value, low, high) in zip(
             ESTIMATORS, values.transpose(1, 2, 0), strict=True

@@ -19,10 +19,10 @@ def population(board: Board, chosen: CellEstimates) -> dict[str, Plot]:
     groups = {str(kind): verdicts == kind for kind in np.unique(verdicts)}
     groups["chosen"] = numbers == cells.index(chosen) + 1
     plots = {}
-    for quantity in chosen.quantities:
+    for quantity, (place, shown) in chosen.shown().items():
         value, low, high = np.array([cell.estimate("rls", quantity) for cell in cells], float).T
         known = value[np.isfinite(value)]
-        plot = plots[f"all_{quantity}"] = Plot((0.0, len(cells) + 1.0))
+        plot = plots[f"all_{place}"] = Plot((0.0, len(cells) + 1.0), y_label=shown.unit)
         if not len(known):
             continue
         ends = (

@@ -1,10 +1,12 @@
 """How each fitted quantity is named, coloured and written."""
 
 import math
+from collections.abc import Iterable, Mapping
+from itertools import cycle
 from typing import NamedTuple
 
+from decoder.terms import MOST_OWN_TERMS, TERMS, unit_of
 from decoder.terms import QUANTITIES as ESTIMATED
-from decoder.terms import TERMS
 
 # Okabe and Ito's colours, which stay apart in all common kinds of colour blindness.
 SKY, ORANGE, GREEN, YELLOW, PINK = "#56b4e9", "#e69f00", "#1fb88e", "#f0e442", "#cc79a7"
@@ -25,6 +27,7 @@ _NOUGHT = 1e-12  # anything less is rounding error
 _COLOURS = SKY, PINK, YELLOW, VERMILION, GREEN, WHITE
 _MEANINGS = {"bias": "", "lag_ms": "firing leads"}
 
+#: Those that have a plot of their own on the page.
 QUANTITIES = {
     name: Quantity(
         each.symbol,
@@ -33,7 +36,27 @@ QUANTITIES = {
         _COLOURS[i % len(_COLOURS)] if name in TERMS else GREY,
     )
     for i, (name, each) in enumerate(ESTIMATED.items())
+    if each.letter or name not in TERMS
 }
+#: Any other term takes the next of these places. So a user's name is never a name in the page.
+PLACES = {
+    f"term_{i}": Quantity("", "", "", colour)
+    for i, colour in zip(range(MOST_OWN_TERMS), cycle((GREEN, VERMILION, WHITE, ORANGE)))
+}
+
+
+def places(quantities: Iterable[str]) -> dict[str, str]:
+    """The name that each quantity's plots and layers have on the page."""
+    spare = iter(PLACES)
+    return {name: name if name in QUANTITIES else next(spare) for name in quantities}
+
+
+def described(name: str, place: str, units: Mapping[str, str]) -> Quantity:
+    """`units` has those of the recorded channels."""
+    if name in QUANTITIES:
+        return QUANTITIES[name]
+    meaning = name.replace("_", " ") if name in TERMS else ""
+    return Quantity(TERMS[name].symbol, meaning, unit_of(name, units), PLACES[place].colour)
 
 
 def written(value: float | None, low: float | None = None, high: float | None = None) -> str:

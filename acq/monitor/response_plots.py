@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from acq.monitor.cell import CellEstimates
-from acq.monitor.plots import Plot, layer, span, ticks
+from acq.monitor.plots import Plot, Span, layer, span, ticks
+from acq.monitor.quantities import places
 from decoder.cells.recording_site import RecordingSite
 from decoder.fitting.averages.ensemble import RASTER_TRIALS, Ensemble
 from decoder.fitting.averages.ensemble_fits import stand_apart
@@ -15,6 +16,7 @@ from decoder.fitting.single_trials.design import unit_vectors
 from decoder.fitting.single_trials.excerpt import excerpt
 from decoder.results import CycleAverage, Fit
 from decoder.signal.cycles import harmonics
+from decoder.terms import QUANTITIES
 
 _LATEST_TRIALS = 4
 
@@ -83,8 +85,7 @@ def _average(site: RecordingSite, ensemble: Ensemble, unit: int, whole: Fit) -> 
     parts = average.design(best) * scan.coefficients[best, :, 0] * shown[:, None]
     plots["average"].layers["model"] = layer(time_ms, parts.sum(axis=1))
     plots["average"].caption = f"CD {cd[best]:.2f}"
-    named = zip(whole.coefficients, parts.T, strict=False)
-    plots["components"] = Plot(x, span(parts), {name: layer(time_ms, y) for name, y in named})
+    plots["components"] = _components(whole, x, time_ms, parts)
     curves |= {"local": layer(analysis.lags, cd), "best": layer([analysis.lags[best]], [cd[best]])}
     return plots
 
@@ -116,13 +117,17 @@ def _latest(site: RecordingSite, unit: int, rls: Fit) -> dict[str, Plot]:
     time_s, x = found.time_s, (float(found.time_s[0]), float(found.time_s[-1]))
     fitted = found.parts.sum(axis=1).clip(0)
     layers = {"firing": layer(time_s, found.rate), "model": layer(time_s, fitted)}
-    parts = {
-        name: layer(time_s, y) for name, y in zip(rls.coefficients, found.parts.T, strict=False)
-    }
     return {
         "average": Plot(x, span(found.rate, 0), layers, x_label="time (s)"),
-        "components": Plot(x, span(found.parts), parts, x_label="time (s)"),
+        "components": _components(rls, x, time_s, found.parts, "time (s)"),
     }
+
+
+def _components(fit: Fit, x: Span, time: np.ndarray, parts: np.ndarray, x_label: str = "") -> Plot:
+    named = places(fit.coefficients)
+    layers = {place: layer(time, y) for place, y in zip(named.values(), parts.T, strict=False)}
+    labels = {place: QUANTITIES[name].symbol for name, place in named.items()}
+    return Plot(x, span(parts), layers, x_label=x_label, labels=labels)
 
 
 def _tuning(shown: Sequence[Ensemble], cell: CellEstimates, chosen: Ensemble | None) -> Plot:

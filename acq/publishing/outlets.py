@@ -6,11 +6,10 @@ from typing import Any, get_args
 
 from acq.events import Abort, Start, Trial
 from decoder.results import Estimates, Verdict
-from decoder.terms import TERMS
 from hardware.events import Event, Samples
 
 VERDICTS: tuple[str, ...] = get_args(Verdict)
-_COEFFICIENTS = *TERMS, "bias"
+_COEFFICIENTS = "velocity", "position", "acceleration", "jerk", "head_velocity", "slide", "bias"
 _BOUNDS = "", "_low", "_high"
 #: The channels of the stream of estimates. New ones go at the end.
 LABELS = (

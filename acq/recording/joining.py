@@ -65,7 +65,9 @@ def difference(first: Layout, second: Layout) -> str | None:
     if names[0] != names[1]:
         return f"its channels are {names[1]}, not {names[0]}"
     for ours, theirs in zip(first.channels, second.channels, strict=True):
-        if ours != theirs:
+        if ours.unit and theirs.unit and ours.unit != theirs.unit:
+            return f"its channel {ours.name} is in {theirs.unit}, not {ours.unit}"
+        if (ours.gain, ours.zero, ours.limits) != (theirs.gain, theirs.zero, theirs.limits):
             return f"its channel {ours.name} has another gain, zero or range"
     if (first.analog_filter, first.eye_delay_ms) != (second.analog_filter, second.eye_delay_ms):
         return "it has another analog filter or eye delay"

@@ -1,6 +1,6 @@
 """From a device's raw counts to calibrated signals."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import asdict
 
 import numpy as np
@@ -9,6 +9,7 @@ from acq.errors import InputError
 from acq.events import Calibration
 from acq.files.toml import validate
 from decoder.settings import Filter
+from decoder.terms import CHANNEL
 from hardware.events import Samples
 from hardware.layout import Channel, Layout
 
@@ -19,6 +20,11 @@ _PAIRS = {
     "head_vel": ("head_h_vel", "head_v_vel"),
     "eye_other_pos": ("other_eye_h", "other_eye_v"),
 }
+
+
+def channels_of(signal: str) -> tuple[str, str]:
+    """The horizontal and the vertical one. A channel that is a term has no second."""
+    return _PAIRS.get(signal) or (signal.removeprefix(CHANNEL), "")
 
 
 def rig_filter(layout: Layout) -> Filter | None:
@@ -43,14 +49,14 @@ class Converter:
 
     Whatever has only one channel is taken to be still along the other. Eye velocity is used only
     where each channel of position has its own and `velocity` allows, and is otherwise left to be
-    derived. Clipping counts in the eye's channels, and in those that an analysis `needs`.
+    derived. Clipping counts in the eye's channels, and in the movements that an analysis `needs`.
     """
 
     def __init__(
         self,
         layout: Layout,
         calibration: Calibration,
-        needs: Iterable[str] = (),
+        needs: Collection[str] = (),
         velocity: bool = True,
     ) -> None:
         channels = {channel.name: (i, channel) for i, channel in enumerate(layout.channels)}
@@ -59,7 +65,8 @@ class Converter:
         self.names = [name for name, pair in _PAIRS.items() if channels.keys() & pair]
         if not velocity or any(f"{axis}_vel" not in channels for axis in axes):
             self.names = [name for name in self.names if name != "eye_vel"]
-        wanted = [part for name in self.names for part in _PAIRS[name]]
+        self.names += [name for name in needs if name not in _PAIRS]
+        wanted = [part for name in self.names for part in channels_of(name)]
         used = [channels[part] for part in wanted if part in channels]
         absent = 0, Channel("absent", gain=0.0)
         #: For each column of the signals, its column of the counts and its channel.
@@ -68,7 +75,8 @@ class Converter:
         self._gains = np.array([channel.gain for _, channel in sources])
         self._zeros = np.array([float(channel.zero) for _, channel in sources])
         self._calibration = None if calibration == Calibration() else calibration
-        watched = [part for name in ("eye_pos", "eye_vel", *needs) for part in _PAIRS[name]]
+        # Any other channel, such as a lick sensor's, may rightly rest at an end of its range.
+        watched = [part for name in ("eye_pos", "eye_vel", *needs) for part in _PAIRS.get(name, ())]
         limited = [(column, c.limits) for column, c in used if c.limits and c.name in watched]
         self._limited = np.array([column for column, _ in limited], int)
         self._low, self._high = (

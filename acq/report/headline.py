@@ -5,7 +5,7 @@ from typing import NamedTuple
 from acq.report.findings import Findings
 from acq.report.formatting import with_interval
 from decoder.results import Estimate, Fit, described, has_numbers, leading_fit
-from decoder.terms import QUANTITIES
+from decoder.terms import QUANTITIES, unit_of
 
 
 class ShownEstimate(NamedTuple):
@@ -49,5 +49,7 @@ def _estimates(fit: Fit) -> list[ShownEstimate]:
         value, interval = with_interval(name, estimate)
         if name in fit.undetermined:
             interval = "not determined"
-        shown.append(ShownEstimate(QUANTITIES[name].symbol, QUANTITIES[name].unit, value, interval))
+        shown.append(
+            ShownEstimate(QUANTITIES[name].symbol, unit_of(name, fit.units), value, interval)
+        )
     return shown

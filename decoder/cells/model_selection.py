@@ -15,7 +15,10 @@ THIRD_ORDER = ("jerk", "acceleration", "velocity", "position")
 
 
 def label(terms: Sequence[str]) -> str:
-    return "".join(term.letter for name, term in TERMS.items() if name in terms) or "none"
+    """As in VPA, or VP+pupil with a term that has no letter."""
+    letters = "".join(term.letter for name, term in TERMS.items() if name in terms)
+    others = sorted(name for name in terms if not TERMS[name].letter)
+    return "+".join(filter(None, [letters, *others])) or "none"
 
 
 @dataclass(frozen=True)

@@ -28,9 +28,8 @@ def gains(estimator: Estimator, cell: int, axis_deg: float) -> dict[str, float]:
     signal, noise = [], []
     for ensemble in ensembles:
         average = ensemble.along(axis, units, analysis)
-        x = lagged.with_bias(filters.centred(average.kinematics, _SMOOTHING))
-        if analysis.slide is not None:  # it is made of the firing, and has no movement to choose
-            x = np.delete(x, analysis.slide, axis=1)
+        driven = average.kinematics[:, list(map(analysis.terms.index, analysis.driven))]
+        x = lagged.with_bias(filters.centred(driven, _SMOOTHING))
         signal.append(x.T @ x)
         noise.append(signal[-1] * max(average.rate.mean(), 1.0))
     if not ensembles:

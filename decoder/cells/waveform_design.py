@@ -51,7 +51,7 @@ def gains(estimator: Estimator, rls: RlsFit) -> dict[str, float]:
         sums + ahead[:, None, None] * each[known:]
         for sums, each in zip(now, (signal, noise), strict=True)
     ]
-    terms = [term for term in design.analysis.terms if term != "slide"]
+    terms = design.analysis.driven
     others = (1 - _MAIN_WEIGHT) / max(len(terms) - 1, 1)
     weights = [_MAIN_WEIGHT if term == design.main else others for term in terms]
     with np.errstate(all="ignore"):
@@ -90,7 +90,7 @@ def _information(
     of the rate. Spike noise goes with the rate, and rows in which that nears zero teach nothing.
     """
     design = estimator.single_trials.design
-    terms = [term for term in design.analysis.terms if term != "slide"]
+    terms = design.analysis.driven
     columns = columns[:, np.array(like.window.firing_ms) - like.start_ms + round(rls.lag_ms)]
     x = columns @ design.projection(rls.fit.axis_deg or 0, terms)
     rate = np.ones(x.shape[:2])

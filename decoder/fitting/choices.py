@@ -12,6 +12,7 @@ from decoder.signal import cycles, filters, masks, noise, regressors
 from decoder.signal.epochs import Epoch
 from decoder.signal.head import HeadMovementCheck
 from decoder.signal.noise import Noise
+from decoder.terms import TERMS
 
 KERNELS_MS = 0, 4, 6, 8, 10, 12, 16, 20, WIDEST_KERNEL_MS
 
@@ -41,19 +42,16 @@ def choose(asked: Analysis, cuts: Sequence[Epoch], rate_hz: float) -> Plan:
         return Plan(asked)
     kind, velocities = cuts[0].kind, [sweep.slow_velocity() for sweep in sweeps]
     sine = kind == "cycles"
-    if (
-        kind == "trials"
-        and asked.slide is None
-        and ("repeats" in asked.choose or not asked.repeats)
-    ):
+    if kind == "trials" and ("repeats" in asked.choose or not asked.repeats):
         swinging = sum(bool(cycles.frequency_hz(*each)) for each in velocities)
         announced = sum(bool(epoch.condition.frequency_hz) for epoch in cuts)
         sine = 2 * swinging > len(sweeps) > 3 or 2 * announced > len(sweeps)
     fixating = all(epoch.condition.is_fixation for epoch in cuts)
     marked = kind == "trials" and not (sine or fixating)
     spoiled = sum(bool(masks.flaw_in_window(sweep, asked)) for sweep in sweeps)
-    measured_noise = noise.measure(sweeps, rate_hz)
-    repeats = marked and (asked.slide is not None or _repeat(cuts, velocities))
+    both_eyes = "eye_other_pos" in regressors.needed_signals(asked)
+    measured_noise = noise.measure(sweeps, rate_hz, both_eyes)
+    repeats = marked and _repeat(cuts, velocities)
     clean = repeats and "eye_vel" in sweeps[0].signals and not measured_noise.hum_hz
     head = HeadMovementCheck()
     for sweep in sweeps:
@@ -122,7 +120,7 @@ def _noise_shares(
 ) -> tuple[float, float, int]:
     """The largest share of noise in a term's own movement and in its whole, and the rows."""
     smoothing = np.ones(1) if analysis.repeats else filters.SMOOTHING
-    moving = [i for i, term in enumerate(analysis.terms) if term != "slide"]
+    moving = [analysis.terms.index(term) for term in analysis.driven]
     parts = []
     for epoch in cuts:
         trial = masks.masked(epoch, analysis)
@@ -136,15 +134,13 @@ def _noise_shares(
     if len(terms) < 10:
         return 1, 1, 0
     terms -= terms.mean(axis=0)
-    main = terms[
-        :, moving.index(analysis.terms.index("velocity")) if "velocity" in analysis.terms else 0
-    ]
+    main = terms[:, analysis.driven.index(analysis.main_term)]
     line = np.linalg.eigh(main.T @ main)[1][:, 1]
-    along = terms @ line
+    lines = np.array([line if TERMS[term].directed else (1, 0) for term in analysis.driven])
+    along = np.vecdot(terms, lines)
     covariance = along.T @ along / len(along)
-    noises = (
-        np.diag(measured_noise.covariance(analysis, smoothing)).reshape(-1, 2)[moving] @ line**2
-    )
+    noises = np.diag(measured_noise.covariance(analysis, smoothing)).reshape(-1, 2)[moving]
+    noises = np.vecdot(noises, lines**2)
     with np.errstate(all="ignore"):
         alone = noises * np.diag(lagged.inverses(covariance[None])[0])
         shares = np.nan_to_num([alone, noises / np.diag(covariance)], nan=1).max(axis=1)

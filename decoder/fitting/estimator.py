@@ -180,7 +180,7 @@ class Estimator:
 
     def _forecast(self, condition: Condition) -> Forecast | None:
         """It shares no noise with a waveform's first trial, so it can be that one's instrument."""
-        return forecast(condition, self.ensembles) if self.analysis.slide is None else None
+        return forecast(condition, self.ensembles)
 
     def _frequency(self, ensemble: Ensemble) -> float | None:
         if ensemble.condition.frequency_hz:
@@ -277,5 +277,5 @@ def _compare(cells: dict[int, CellFits], scan: LagScan) -> None:
         if whole.cd is None:
             _void(cell.rls, whole.notices[0])
             cell.fits[1] = cell.rls.fit
-        elif cell.rls.weights is not None:
+        elif cell.rls.weights is not None and cell.rls.analysis.slide is None:
             rls.cd = cds[place]

@@ -9,7 +9,7 @@ from decoder.fitting.averages.checks import MOST_VIF
 from decoder.notices import Notice, note, warning
 from decoder.results import Fit, RicherModel
 from decoder.settings import Analysis
-from decoder.terms import symbols
+from decoder.terms import TERMS, symbols
 from decoder.thresholds import LEAST_GAIN
 
 SILENT = warning("cell-silent", "the cell is silent: it has no spikes in the window")
@@ -38,6 +38,11 @@ _FLAT = warning(
     "lag-flat",
     "the lag is poorly determined: other lags fit almost as well, with other coefficients; "
     "record more trials, or fix it with --lags",
+)
+_NO_SLIDE = warning(
+    "lag-undetermined",
+    "S is not determined, nor the lag and the terms that trade off against it, so these values are "
+    "those of a model without the slide; record more, or use a movement with slow and brisk parts",
 )
 _DEPARTURES = {
     "filter": "its firing follows velocity with another time course",
@@ -100,12 +105,19 @@ def inseparable(collinear: list[str], noisy: list[str], sine: bool) -> list[Noti
     found = []
     if names := list(dict.fromkeys(collinear)):
         cause = "as they are in any sine" if sine else "in this movement"
+        cure = "add ramps or a second frequency"
+        if not all(TERMS[name].letter for name in names):
+            cause, cure = "in this recording", "drop one with --terms"
         text = (
             f"{' and '.join(names)} are collinear, {cause}, so {symbols(names)} cannot be told "
-            "apart; add ramps or a second frequency"
+            f"apart; {cure}"
         )
         found.append(note("terms-collinear", text))
-    if noisy:
+    found += [_NO_SLIDE] * ("slide" in noisy)
+    for name in (name for name in noisy if TERMS[name].channel):
+        text = f"{name} hardly changes apart from the other terms, so the fit is without it"
+        found.append(note("term-in-noise", f"{text}; check that channel"))
+    if noisy := [name for name in noisy if TERMS[name].driven]:
         text = (
             f"{symbols(noisy)} cannot be determined, because the {' and '.join(noisy)} of this "
             f"movement {'are' if len(noisy) > 1 else 'is'} lost in the tracker's noise; use a "
@@ -144,7 +156,7 @@ def usual_lags_assumed(analysis: Analysis) -> Notice:
 
 
 def unconfirmed(names: list[str], instrument: str | None) -> Notice:
-    subject = symbols(names).replace("lag", "the lag") + (" are" if len(names) > 1 else " is")
+    subject = symbols(names, "the lag") + (" are" if len(names) > 1 else " is")
     if instrument is None:
         cure = "to confirm, repeat trials, or record the stimulus, the head or the other eye"
     elif instrument == "repeats":
@@ -165,7 +177,7 @@ def departs(richer: RicherModel) -> Notice:
 
 
 def depends_on(check: str, names: list[str], grave: bool) -> Notice:
-    subject = symbols(names).replace("lag", "the lag")
+    subject = symbols(names, "the lag")
     plural = len(names) > 1
     if check == "time":
         code = "depends-on-time"

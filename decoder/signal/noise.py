@@ -21,8 +21,8 @@ _TAPER = np.hanning(_SPAN_MS + 1)[:-1]
 class Noise:
     """The noise is taken to be at least as strong at the eye's frequencies as just above them."""
 
-    #: For eye_pos, and eye_vel if it is recorded: the horizontal and vertical variance of white
-    #: noise on the 1 ms grid that would be as strong.
+    #: For each of the tracker's signals that is used: the horizontal and vertical variance of
+    #: white noise on the 1 ms grid that would be as strong.
     variance: dict[str, np.ndarray] = field(default_factory=dict)
     hum_hz: float = 0
     rate_hz: float = 1000
@@ -35,19 +35,17 @@ class Noise:
         """Among the terms' horizontal and vertical columns, after this further smoothing."""
         size = 2 * (sum(regressors.reach_ms(analysis)) + len(smoothing)) + 1
         total = np.zeros((2 * len(analysis.terms),) * 2)
-        for name, variance in self.variance.items():
-            silent = [*self.variance, *regressors.needed_signals(analysis)]
-            impulse = {each: np.zeros(size) for each in silent}
-            impulse[name][size // 2] = 1
-            response = regressors.kinematics(regressors.derived(impulse, analysis, 0), analysis, 0)
+        for variance, signals in regressors.impulse_responses(self.variance, analysis, size):
+            response = regressors.kinematics(signals, analysis, 0).reshape(size, -1)
             response = filters.centred(response, smoothing)
-            total += np.kron(response.T @ response, np.diag(variance))
+            total += variance * response.T @ response
         return total
 
 
-def measure(sweeps: Sequence[Sweep], rate_hz: float) -> Noise:
+def measure(sweeps: Sequence[Sweep], rate_hz: float, both_eyes: bool = False) -> Noise:
     """From the median spectrum of short clean stretches, which the odd brisk movement leaves be."""
-    names = [name for name in ("eye_pos", "eye_vel") if sweeps and name in sweeps[0].signals]
+    tracked = ["eye_pos", "eye_vel", *["eye_other_pos"] * both_eyes]
+    names = [name for name in tracked if sweeps and name in sweeps[0].signals]
     pieces = [
         np.hstack([sweep.signals[name][rows] for name in names])
         for sweep in sweeps

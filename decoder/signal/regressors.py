@@ -1,35 +1,81 @@
 """From signals on the 1 ms grid to the two sides of the regression."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from decoder.settings import LONGEST_WINDOW_MS, Analysis, FitError
 from decoder.signal import filters
+from decoder.signal.composites import COMPOSITES, Ingredients
 from decoder.terms import TERMS
 
 _GIVEN = ("eye_pos", "eye_vel", "eye_acc")
 
 
 def needed_signals(analysis: Analysis) -> dict[str, str]:
-    """The signals that the model needs besides the eye's, and what needs each."""
+    """The recorded signals that the model needs besides the eye's, and what needs each."""
     needs = {"stim_vel": "the retinal-error model"} if analysis.model == "retinal_error" else {}
-    return needs | {s: f"the {term} term" for term in analysis.terms if (s := TERMS[term].signal)}
+    for term in analysis.terms:
+        signal = TERMS[term].signal
+        if recorded := COMPOSITES[signal].needs if signal in COMPOSITES else signal:
+            needs[recorded] = f"the {term} term"
+    return needs
 
 
 def derived(
-    signals: Mapping[str, np.ndarray], analysis: Analysis, onset: int
+    signals: Mapping[str, np.ndarray], analysis: Analysis, onset: int, goes_on: bool | None = None
 ) -> dict[str, np.ndarray]:
-    """The signals through the kernel, with all of the eye's position, velocity and acceleration.
+    """The signals through the kernel, with the eye's derivatives and the trace of each term.
 
     This much must be done before trials are averaged, since a masked trial leaves a step in the
     average. Positions that have to be integrated count from row `onset`.
     """
+    _require(signals, analysis)
+    terms = [TERMS[name] for name in analysis.terms]
+    if made := [term.signal for term in terms if term.signal and term.signal in COMPOSITES]:
+        eye = _chain([signals.get(name) for name in _GIVEN], 2, analysis, onset)
+        given = Ingredients({**signals, "eye_pos": eye[0], "eye_vel": eye[1]}, analysis, goes_on)
+        signals = {**signals, **{name: COMPOSITES[name].make(given) for name in made}}
     weights = filters.kernel(analysis.kernel_ms, analysis.hum_hz)
     smooth = {name: filters.centred(values, weights) for name, values in signals.items()}
+    for term in terms:
+        if term.differentiated and term.signal and term.trace:
+            smooth[term.trace] = _slope(smooth[term.signal], analysis)
     chain = _chain([smooth.get(name) for name in _GIVEN], len(_GIVEN), analysis, onset)
     return smooth | dict(zip(_GIVEN, chain, strict=True))
+
+
+def impulse_responses(
+    variance: Mapping[str, np.ndarray], analysis: Analysis, size: int, also: tuple[str, ...] = ()
+) -> Iterator[tuple[float, dict[str, np.ndarray]]]:
+    """For each source of white noise: its variance, and `derived` of one impulse in it.
+
+    The impulse is in the middle of `size` rows, and the signals `also` are still. The halves of
+    velocity are linear only while the direction holds, so each direction gets half the variance.
+    """
+    halved = any(
+        COMPOSITES[s].of_axis for t in analysis.terms if (s := TERMS[t].signal) in COMPOSITES
+    )
+    senses = (True, False) if halved else (None,)
+    for name, variances in variance.items():
+        for axis, each in enumerate(variances.tolist()):
+            still = [*variance, *needed_signals(analysis), *also]
+            impulse = {signal: np.zeros((size, 2)) for signal in still}
+            impulse[name][size // 2, axis] = 1
+            for goes_on in senses:
+                yield each / len(senses), derived(impulse, analysis, 0, goes_on)
+
+
+def along(
+    signals: Mapping[str, np.ndarray], axis: np.ndarray, analysis: Analysis
+) -> dict[str, np.ndarray]:
+    """Signals projected on a unit vector. A term without a direction is left as it is."""
+    plain = {TERMS[term].trace for term in analysis.terms if not TERMS[term].directed}
+    return {
+        name: pair[..., 0] if name in plain else axis[0] * pair[..., 0] + axis[1] * pair[..., 1]
+        for name, pair in signals.items()
+    }
 
 
 def kinematics(signals: Mapping[str, np.ndarray], analysis: Analysis, onset: int) -> np.ndarray:
@@ -37,9 +83,7 @@ def kinematics(signals: Mapping[str, np.ndarray], analysis: Analysis, onset: int
 
     The slide's column is left at zero: see `slide`.
     """
-    for name, user in needed_signals(analysis).items():
-        if name not in signals:
-            raise FitError(f"{user} needs {name}, which is missing")
+    _require(signals, analysis)
     terms = [TERMS[name] for name in analysis.terms]
     depth = 1 + max(term.order or 0 for term in terms)
     chain = _chain([signals.get(name) for name in _GIVEN], depth, analysis, onset)
@@ -49,7 +93,7 @@ def kinematics(signals: Mapping[str, np.ndarray], analysis: Analysis, onset: int
         chain = [shown - followed for shown, followed in zip(stimulus, chain, strict=True)]
     blank = np.zeros_like(chain[0])
     columns = [
-        signals.get(term.signal or "", blank) if term.order is None else chain[term.order]
+        signals[term.trace] if term.trace else blank if term.order is None else chain[term.order]
         for term in terms
     ]
     return _smooth(np.stack(columns, axis=1), analysis)
@@ -65,7 +109,7 @@ def firing(rate: np.ndarray, analysis: Analysis) -> np.ndarray:
 
 def slide(rate: np.ndarray, analysis: Analysis) -> np.ndarray:
     """The slide term of a filtered rate. The sign makes its coefficient a time constant, in s."""
-    return -filters.differentiate(rate, analysis.derivative_points, analysis.derivative_step_ms)
+    return -_slope(rate, analysis)
 
 
 def unfiltered(rate: np.ndarray, analysis: Analysis) -> np.ndarray:
@@ -81,12 +125,28 @@ def unfiltered(rate: np.ndarray, analysis: Analysis) -> np.ndarray:
 
 def reach_ms(analysis: Analysis) -> tuple[int, int]:
     """How far back and ahead a filtered or differentiated value depends on its input."""
-    derivatives = max(TERMS[term].order or int(term == "slide") for term in analysis.terms)
+    derivatives = max(map(_derivatives_in, analysis.terms))
     each = analysis.derivative_points // 2 * analysis.derivative_step_ms
     ahead = derivatives * each + analysis.bin_ms // 2
     ahead += len(filters.kernel(analysis.kernel_ms, analysis.hum_hz)) // 2
     back = len(filters.taps(analysis.analog_filter)) + len(filters.taps(analysis.smoothing))
     return back + ahead, ahead
+
+
+def _derivatives_in(name: str) -> int:
+    """How many differentiations a term may need. A composite may be made from velocity."""
+    term = TERMS[name]
+    return term.order or (name == "slide") + term.differentiated + (term.signal in COMPOSITES)
+
+
+def _require(signals: Mapping[str, np.ndarray], analysis: Analysis) -> None:
+    for name, user in needed_signals(analysis).items():
+        if name not in signals:
+            raise FitError(f"{user} needs {name}, which is missing")
+
+
+def _slope(values: np.ndarray, analysis: Analysis) -> np.ndarray:
+    return filters.differentiate(values, analysis.derivative_points, analysis.derivative_step_ms)
 
 
 def _smooth(values: np.ndarray, analysis: Analysis) -> np.ndarray:
@@ -106,11 +166,7 @@ def _chain(
     chain = [position]
     for order in range(1, depth):
         known = given[order] if order < len(given) else None
-        if known is None:
-            known = filters.differentiate(
-                chain[-1], analysis.derivative_points, analysis.derivative_step_ms
-            )
-        chain.append(known)
+        chain.append(_slope(chain[-1], analysis) if known is None else known)
     return chain
 
 

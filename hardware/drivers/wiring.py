@@ -27,7 +27,9 @@ Scale = Annotated[float, AfterValidator(_not_zero)]
 class NamedInput(Options):
     name: str = Field(min_length=1)
     """Analysis uses `eye_h` and `eye_v` (deg), and `eye_`, `stim_` and `head_` with `h_vel` or
-    `v_vel` (deg/s). Others are only recorded."""
+    `v_vel` (deg/s). Others are recorded, and can be named as terms."""
+    unit: str = ""
+    """Of any other channel's value, such as `mm`. It labels that term's coefficient."""
 
     @field_validator("name")
     @classmethod
@@ -85,7 +87,9 @@ class Wiring(Inputs):
         self, rate_hz: float, volts_per_count: float, limits: tuple[float, float] | None
     ) -> Layout:
         channels = tuple(
-            Channel(s.name, s.per_volt * volts_per_count, s.zero_volts / volts_per_count, limits)
+            Channel(
+                s.name, s.per_volt * volts_per_count, s.zero_volts / volts_per_count, limits, s.unit
+            )
             for s in self.channels
         )
         return self.layout_of(rate_hz, channels)

@@ -33,6 +33,13 @@ def command(
     trials: Annotated[Path | None, typer.Option(metavar="F", help="Stimulus onsets.")] = None,
     map_: file_options.Map = None,
     unit: file_options.Unit = None,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME[=THEIRS]",
+            help="A further channel to import, such as pupil, for use as a term. May be repeated.",
+        ),
+    ] = None,
     rate: Annotated[
         float | None,
         typer.Option(metavar="HZ", help="The sampling rate. Any timestamps must agree with it."),
@@ -93,7 +100,7 @@ def command(
     if eye_delay is not None and not 0 <= eye_delay <= _LONGEST_DELAY_MS:
         raise InputError(f"--eye-delay: {eye_delay:g} ms is not within 0 to {_LONGEST_DELAY_MS}")
     mapping, lowpass = (
-        Mapping.parse(map_, unit, missing, min_confidence),
+        Mapping.parse(map_, unit, missing, min_confidence, keep),
         parse_lowpass(analog_filter, "--analog-filter"),
     )
     if eye not in (None, "left", "right"):
@@ -119,7 +126,15 @@ def command(
             }
         ).items():
             words += [f"--{name}", str(value)] * (value is not None)
-        for name, values in ("offset", offset), ("sync", sync), ("missing", missing):
+        labels = [f"{name}={each.unit}" for name, each in mapping.kept.items() if each.unit]
+        repeated = {
+            "offset": offset,
+            "sync": sync,
+            "missing": missing,
+            "keep": keep,
+            "unit": labels,
+        }
+        for name, values in repeated.items():
             words += [word for value in values or () for word in (f"--{name}", str(value))]
         for name, kept in ("map", mapping.sources), ("unit", mapping.units):
             for key, value in sorted((kept | error.guesses[name]).items()):

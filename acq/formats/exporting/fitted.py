@@ -13,6 +13,7 @@ from acq.events import End, Start, Trial
 from acq.formats.exporting.contents import Contents
 from decoder.results import Fit
 from decoder.settings import FitError
+from decoder.terms import unit_of
 from hardware.events import Event
 
 _NAMES = "cell", "estimator", "model", "scope", "condition"
@@ -31,6 +32,7 @@ class FitColumns:
         rows = [(fit, term, each) for fit in self.fits for term, each in fit.coefficients.items()]
         text = {name: [getattr(fit, name) or "" for fit, _, _ in rows] for name in _NAMES}
         text["term"] = [term for _, term, _ in rows]
+        text["unit"] = [unit_of(term, fit.units) for fit, term, _ in rows]
         numbers = {name: [getattr(each, name) for _, _, each in rows] for name in _OF_TERM}
         numbers |= {name: [getattr(fit, name) for fit, _, _ in rows] for name in _OF_FIT}
         return {

@@ -90,7 +90,8 @@ def _add_signals(nwb: Any, behavior: Any, contents: Contents) -> list[tuple[Any,
             add = nwb.add_stimulus if name.startswith("stim") else behavior.add
             add(pynwb.TimeSeries(unit="degrees/s", **shared))
         else:
-            nwb.add_acquisition(pynwb.TimeSeries(unit="unknown", **shared))
+            unit = contents.layout.channels[columns].unit or "unknown"
+            nwb.add_acquisition(pynwb.TimeSeries(unit=unit, **shared))
     return series
 
 

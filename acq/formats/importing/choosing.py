@@ -39,6 +39,22 @@ def signals(source: Source, mapping: Mapping) -> dict[str, Analog]:
     return chosen
 
 
+def kept(source: Source, mapping: Mapping) -> dict[str, Analog]:
+    """The channels that `--keep` asks for, by the names that they are to have."""
+    chosen = {}
+    for name, (theirs, _) in mapping.kept.items():
+        found = [each for each in source.analogs if each.name == theirs]
+        if len(found := found or named(source.analogs, theirs)) != 1:
+            cause = "more than one signal has that name" if found else "no signal has that name"
+            names = source.columns or [each.name for each in source.analogs]
+            cause = "that column is empty" if theirs in source.columns and not found else cause
+            raise InputError(
+                f"{source.path}: --keep {theirs}: {cause}; it has {', '.join(names[:40])}"
+            )
+        chosen[name] = found[0]
+    return chosen
+
+
 def asked(source: Source, mapping: Mapping, role: str) -> list[Times]:
     """The channels that `--map` gives for a role: names or patterns, with commas between."""
     if role not in mapping.sources or not (source.times or source.analogs):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from msgspec import structs
 
 from acq.errors import InputError
 from acq.formats import details, units
@@ -17,7 +18,7 @@ from acq.formats.mapping import Mapping
 from hardware.events import Samples
 from hardware.layout import SIGNALS, Channel
 
-#: Of the channels that analysis has no use for. More than this are a probe's, not a rig's.
+#: Of the channels that nobody has asked for. More than this are a probe's, not a rig's.
 MOST_OTHERS = 16
 
 
@@ -28,8 +29,14 @@ class ImportedSignals:
         self._known = known = source.details.start if source.details else None
         self.notes: list[str] = []
         chosen = choosing.signals(source, mapping)
-        others = _others(source, next(iter(chosen.values())), chosen)
-        beside = [Channel(each.name, each.gain, -each.offset / each.gain) for each in others]
+        kept = choosing.kept(source, mapping)
+        further = {
+            each.name: each
+            for each in _others(source, next(iter(chosen.values())), chosen)
+            if each not in kept.values()
+        } | kept
+        others = list(further.values())
+        beside = [_further_channel(source, mapping, *each) for each in further.items()]
         velocities = [role for role in chosen if role not in (*units.EYE, *units.TARGET)]
         for role in [] if known else velocities:
             chosen[role] = without_large_codes(chosen[role], mapping.missing, self.notes)
@@ -52,7 +59,7 @@ class ImportedSignals:
             if eye.clock.starts_s[0] < grid[1] - 1e-3:
                 raise InputError(f"{source.path}: the signals start before their recording did")
             old = {channel.name: channel for channel in known.layout.channels}
-            channels = [_with_limits(each, old.get(each.name)) for each in channels]
+            channels = [_as_exported(each, old.get(each.name)) for each in channels]
         self._integrated = {
             axis: list(chosen).index(f"{axis}_vel")
             for axis in SIGNALS[:2]
@@ -140,6 +147,14 @@ def _others(source: Source, eye: Analog, chosen: dict[str, Analog]) -> list[Anal
     return list(others.values()) if len(others) <= MOST_OTHERS or source.details else []
 
 
+def _further_channel(source: Source, mapping: Mapping, name: str, analog: Analog) -> Channel:
+    if name in mapping.kept and not (np.isfinite(analog.gain) and analog.gain):
+        raise InputError(f"{source.path}: {analog.name} has a gain of {analog.gain}")
+    given = mapping.kept[name].unit if name in mapping.kept else ""
+    stated = "" if analog.unit in ("unknown", "dimensionless") else analog.unit
+    return Channel(name, analog.gain, -analog.offset / analog.gain, unit=given or stated)
+
+
 def _is_beside(channel: Analog, eye: Analog) -> bool:
     try:
         return channel.clock.rate_hz == eye.clock.rate_hz
@@ -147,10 +162,13 @@ def _is_beside(channel: Analog, eye: Analog) -> bool:
         return False
 
 
-def _with_limits(channel: Channel, old: Channel | None) -> Channel:
-    """An exported channel's range, in degrees, and a hair narrower to allow for rounding."""
-    if old is None or old.limits is None:
+def _as_exported(channel: Channel, old: Channel | None) -> Channel:
+    """With its unit, and its range in degrees, which is a hair narrower to allow for rounding."""
+    if old is None:
+        return channel
+    channel = structs.replace(channel, unit=channel.unit or old.unit)
+    if old.limits is None:
         return channel
     low, high = sorted(old.gain * (limit - old.zero) for limit in old.limits)
     hair = (high - low) * 1e-9
-    return Channel(channel.name, channel.gain, channel.zero, (low + hair, high - hair))
+    return structs.replace(channel, limits=(low + hair, high - hair))

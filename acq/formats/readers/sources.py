@@ -31,6 +31,7 @@ class Opener:
         self.options, self.mapping = options, options.mapping
         self._opened: dict[Path, Source] = {}
         self._sampled = [name for role in _COUNTED for name in self.mapping.listed(role)]
+        self._sampled += [each.source for each in self.mapping.kept.values()]
 
     def open_all(self, paths: dict[str, Path], columns: list[str]) -> dict[str, Source]:
         """By role. `columns` are wanted of a signals table, beside those that `--map` names."""

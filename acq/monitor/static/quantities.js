@@ -11,7 +11,7 @@ function marked(tag, key, name) {
 }
 
 export function showQuantities(quantities) {
-  const names = quantities.map(({ name }) => name);
+  const names = quantities.map(({ name, symbol }) => `${name} ${symbol}`);
   const heading = ({ symbol, meaning }) =>
     element("h3", {}, symbol, " ", element("small", {}, meaning));
   fill($("#quantities"), names, () =>

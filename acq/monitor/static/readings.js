@@ -81,8 +81,9 @@ function point(layers, { plot, frame }, pixelX, pixelY) {
 
 export function readAt({ design, plot, frame }, x, y) {
   const layers = Object.entries(design.layers)
-    .filter(([name, { label }]) => label && plot.layers[name]?.x.length)
-    .map(([name, style]) => [plot.layers[name], style]);
+    .map(([name, style]) => [name, { ...style, label: plot.labels?.[name] ?? style.label }])
+    .map(([name, style]) => [plot.layers[name], style])
+    .filter(([layer, { label }]) => label && layer?.x.length);
   if (design.hover === "point") return point(layers, { plot, frame }, x, y);
   const within = x >= frame.left && x <= frame.right;
   return within && layers.length ? column(layers, frame, x) : null;

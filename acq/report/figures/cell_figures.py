@@ -92,7 +92,7 @@ def convergence(cell: FittedCell) -> Figure | None:
                     if (span := 3 * (high[-1] - low[-1])) > 0:  # early ones can be far wider
                         bottom, top = axes.get_ylim()
                         axes.set_ylim(max(bottom, value[-1] - span), min(top, value[-1] + span))
-        label = "Lag (ms)" if name == "lag" else drawing.coefficient_label(name)
+        label = "Lag (ms)" if name == "lag" else drawing.coefficient_label(name, [last])
         axes.set(xlabel=counted, ylabel=label)
     drawing.legend(figure)
     return figure

@@ -2,9 +2,10 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import cycle
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +15,8 @@ from matplotlib.figure import Figure
 from acq.formats.progress import Progress
 from acq.report.figures import fonts, layout
 from acq.report.figures.users_axes import UsersAxes
-from decoder.terms import QUANTITIES, TERMS
+from decoder.results import Fit
+from decoder.terms import QUANTITIES, TERMS, unit_of
 
 WIDTH = 7.2  # inches: two columns
 
@@ -120,12 +122,18 @@ def plain(name: str, most: int = 24) -> str:
     return f" {text}" if text.startswith("_") else text  # matplotlib would leave it out of a legend
 
 
-def coefficient_label(term: str) -> str:
-    return f"{QUANTITIES[term].symbol} ({QUANTITIES[term].unit})"
+def coefficient_label(term: str, fits: Iterable[Fit] = ()) -> str:
+    """`fits` give the unit of a term that is a recorded channel, and may differ about it."""
+    units = dict.fromkeys(unit_of(term, fit.units) for fit in fits if term in fit.coefficients)
+    return plain(f"{QUANTITIES[term].symbol} ({' or '.join(units) or QUANTITIES[term].unit})", 80)
 
 
-def colour(term: str) -> str:
-    return _OF_TERMS[list(TERMS).index(term) % len(_OF_TERMS)] if term in TERMS else GREY
+def colours(terms: Collection[str]) -> dict[str, str]:
+    """A term that has a letter always has the same colour. The others take those that are left."""
+    lettered = [name for name, term in TERMS.items() if term.letter]
+    own = {name: each for name, each in zip(lettered, cycle(_OF_TERMS)) if name in terms}
+    spare = cycle([each for each in _OF_TERMS if each not in own.values()] or _OF_TERMS)
+    return {name: GREY if name == "bias" else own.get(name) or next(spare) for name in terms}
 
 
 def save_all(

@@ -60,8 +60,9 @@ def _histograms(areas: Sequence[Population]) -> Figure:
     samples = {"CD": [[d.fit.cd for d in each.local()] for each in areas]}
     if any(chosen):
         samples["Lag (ms)"] = [[d.fit.lag_ms for d in each] for each in chosen]
+    fits = [d.fit for each in chosen for d in each]
     for term in terms_of([d for each in chosen for d in each]):
-        samples[drawing.coefficient_label(term)] = [
+        samples[drawing.coefficient_label(term, fits)] = [
             [d.value(term) for d in each] for each in chosen
         ]
     rows, columns = math.ceil(len(samples) / 3), min(3, len(samples))
@@ -118,6 +119,7 @@ def _areas(areas: Sequence[Population]) -> Figure | None:
 def _directions(areas: Sequence[Population], names: tuple[str, str]) -> Figure:
     terms = terms_of([each for area in areas for each in area.local()])
     terms.remove("bias")
+    fits = [each.fit for area in areas for each in area.local()]
     figure, (row,) = drawing.panels(1, len(terms), 2.5, min(drawing.WIDTH, 2.6 * len(terms)))
     for axes, term in zip(row, terms, strict=True):
         for area, look in _looks(areas):
@@ -126,7 +128,7 @@ def _directions(areas: Sequence[Population], names: tuple[str, str]) -> Figure:
         limits = *axes.get_xlim(), *axes.get_ylim()
         span = min(limits) - np.ptp(limits) / 20, max(limits) + np.ptp(limits) / 20
         axes.plot(span, span, color=GREY, linewidth=0.5)
-        axes.set(xlim=span, ylim=span, title=drawing.coefficient_label(term), box_aspect=1)
+        axes.set(xlim=span, ylim=span, title=drawing.coefficient_label(term, fits), box_aspect=1)
         axes.set(xlabel=names[1].capitalize(), ylabel=names[0].capitalize())
     drawing.legend(figure)
     return figure

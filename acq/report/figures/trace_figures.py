@@ -85,10 +85,11 @@ def reconstruction(cell: FittedCell, responses: Sequence[Response]) -> Figure:
             if (parts := components(response, fit, cell)) is not None:
                 axes.plot(time_ms, parts.sum(axis=1), color=colour, label=f"{fit.scope} fit")
         if parts is not None:
+            colours = drawing.colours(whole.coefficients)
             for term, values in zip(whole.coefficients, parts.T, strict=True):
                 dashes = "--" if term == "bias" else "-"
-                label = term.replace("_", " ")
-                below.plot(time_ms, values, dashes, color=drawing.colour(term), label=label)
+                label = drawing.plain(term.replace("_", " "))
+                below.plot(time_ms, values, dashes, color=colours[term], label=label)
         score = "" if local.cd is None else f"\nCD {local.cd:.2f} at {local.lag_ms:g} ms"
         above.set_title(drawing.plain(response.name) + score.replace("-", "−"))
     drawing.legend(figure, 7 if len(responses) > 2 else 3)

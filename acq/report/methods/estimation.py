@@ -13,6 +13,7 @@ _MOVEMENTS = {
     "eye": "the eye's movement",
     "retinal_error": "the retinal error (the stimulus's movement less the eye's)",
 }
+_TERMS = {"velocity_on": "max(velocity, 0)", "velocity_off": "min(velocity, 0)"}
 _AXES = {
     "estimated": "an axis that was estimated with the coefficients",
     "shown": "the stimulus direction nearest to the cell's preferred one",
@@ -23,7 +24,9 @@ _AXES = {
 def model(done: Procedure, software: str) -> Iterator[str]:
     analysis = done.method.analysis
     terms = [
-        f"{TERMS[term].symbol}·{term.replace('_', ' ')}(t + δ)"
+        f"C({term})·{term}(t + δ)"
+        if TERMS[term].channel
+        else f"{TERMS[term].symbol}·{_TERMS.get(term) or term.replace('_', ' ')}(t + δ)"
         for term in analysis.terms
         if term != "slide"
     ]
@@ -33,6 +36,9 @@ def model(done: Procedure, software: str) -> Iterator[str]:
         f"an inverse-dynamics model after Shidara et al. (1993): f(t) = {' + '.join(terms)}{slide} "
         f"+ bias, in terms of {_MOVEMENTS[analysis.model]}, which the firing leads by the lag δ"
     )
+    if analysis.channels:
+        names = (f"{n} (in {u})" if (u := analysis.units.get(n)) else n for n in analysis.channels)
+        yield f"each C belongs to a recorded channel, taken as noiseless: {', '.join(names)}"
     if axes := [
         (_AXES.get(kind) or f"the {analysis.axis_deg:g}° axis (0° is right and 90° up)")
         + for_some(cells, done.cells)

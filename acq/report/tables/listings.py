@@ -9,6 +9,7 @@ from acq.report.tables.summaries import half_width
 from acq.report.tables.table import ReportTable, Row, Spread, Value
 from decoder.cells import tuning
 from decoder.results import CycleAverage, Estimate
+from decoder.terms import QUANTITIES, unit_of
 
 
 def listings(cells: Sequence[Findings]) -> list[ReportTable]:
@@ -106,6 +107,8 @@ def _fit(cell: Findings, data_set: DataSet) -> Row:
     for term, coefficient in fit.coefficients.items():
         for key, value in structs.asdict(coefficient).items():
             row[term if key == "value" else f"{term}_{key}"] = value
+        if QUANTITIES[term].channel:
+            row[f"{term}_unit"] = unit_of(term, fit.units)
     if static := fit.static_position:
         row |= {
             "static_position": static.value,
@@ -123,6 +126,7 @@ def _fit(cell: Findings, data_set: DataSet) -> Row:
 
 
 _NESTED = (
+    "units",
     "cell",
     "coefficients",
     "checks",

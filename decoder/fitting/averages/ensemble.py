@@ -146,7 +146,7 @@ class Ensemble:
         """
         window, start = self.window.under(analysis), self.start_ms
         unit = int(units[0]) if len(units) == 1 else None
-        signals = {name: values @ axis for name, values in self.signals.items()}
+        signals = regressors.along(self.signals, axis, analysis)
         signals["eye_pos"] += 0 if from_start else self.origin @ axis
         near = window.around(start, analysis)
         raw, counted = self.rate(units, near), window.firing(self.counted(unit), start)

@@ -64,8 +64,8 @@ def resample(
     weights = _weights(trials, _STAGGER * number, halves)
     grid = grid_of(window, analysis)
     rows, start = slice(max(0, grid.start - start), grid.stop - start), max(start, grid.start)
-    pairs = sums["signals"][:, rows]
-    along = axis[0] * pairs[..., 0] + axis[1] * pairs[..., 1]
+    pairs = dict(zip(ensemble.names, np.moveaxis(sums["signals"][:, rows], 2, 0), strict=True))
+    along = np.stack(list(regressors.along(pairs, axis, analysis).values()), axis=2)
     along = weights @ _filled(trials, along, sums["valid"][:, rows, None])
     signals = dict(zip(ensemble.names, along.transpose(2, 0, 1), strict=True))
     if not from_start:

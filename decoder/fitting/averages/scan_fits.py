@@ -75,6 +75,7 @@ def blank_fit(
         axis_deg=axis_deg,
         lags_ms=analysis.lags_ms,
         coefficients=coefficients,
+        units=analysis.units,
         warnings=[obstacle.text] if obstacle else [],
         notices=[obstacle] if obstacle else [],
     )

@@ -15,6 +15,7 @@ from decoder.results import Fit
 from decoder.settings import Analysis, FitError
 from decoder.signal import filters, regressors
 from decoder.signal.regressors import Window
+from decoder.terms import TERMS
 
 SIGNALS = ("eye_pos", "eye_vel", "eye_acc", "stim_vel", "head_vel")
 
@@ -42,6 +43,11 @@ def fit_traces(conditions: Sequence[Traces], analysis: Analysis, cell: str) -> l
     """The global fit over all the conditions, those over named groups, then the local fits."""
     if not conditions:
         raise FitError("there are no traces to fit")
+    if analysis.channels:
+        raise FitError(
+            f"there is no term called {analysis.channels[0]!r}, and averages have no channels of "
+            f"their own. The built-in terms are {', '.join(TERMS)}"
+        )
     averages = averages_of(conditions, analysis)
     (whole,) = fits_of(LagScan(averages), [cell], analysis, None)
     kinds = dict.fromkeys(average.condition for average in averages)

@@ -73,7 +73,7 @@ class TrialAccumulator:
             Rows(trial.span_us, x, z, y, usable, moved),
             {cell: kept[::every] for cell, kept in self._rows_with_spikes(trial).items()},
             self._rows_above_floor(own, source, searched, usable),
-            self._slides(rate, earlier, trial, near, every),
+            self._slides(rate, trial, near, every),
         )
 
     def update_predictor(self, predictor: Predictor, afresh: bool) -> None:
@@ -95,10 +95,9 @@ class TrialAccumulator:
     def _start(self, trial: MaskedTrial) -> None:
         """The first trial shows which channels were recorded."""
         analysis, self._started = self.analysis, True
-        sources = [name for name in SOURCES if name in trial.signals]
-        self.columns = SumColumns(analysis, sources)
+        self.columns = SumColumns(analysis, [name for name in SOURCES if name in trial.signals])
         if not analysis.repeats:
-            self.forecast = EyeForecast(sources) if sources else None
+            self.forecast = EyeForecast(self.columns.sources) if self.columns.sources else None
             self.noise = self.columns.noise_covariance(self._measured_noise)
         self.shared, self.own = Rls(analysis.forgetting, analysis.baseline_trials, self.noise), {}
 
@@ -156,7 +155,7 @@ class TrialAccumulator:
         if not analysis.floor or self.predictor is None or analysis.slide is not None:
             return {}
         # The source has none of the trial's own noise, and the trial's own position has little.
-        expected = np.where(design.slow, own.model, source.model)[searched]
+        expected = np.where(design.slow | design.undriven, own.model, source.model)[searched]
         steps = np.rint((self.predictor.lag_ms - lags_ms[0]) / lags_ms.step).astype(int)
         in_steps = Predictor(self.predictor.weights, steps.clip(0, len(lags_ms) - 1))
         resting, moving = (
@@ -175,27 +174,12 @@ class TrialAccumulator:
         }
 
     def _slides(
-        self,
-        rate: np.ndarray,
-        earlier: Ensemble | Forecast | None,
-        trial: MaskedTrial,
-        near: slice,
-        every: int,
+        self, rate: np.ndarray, trial: MaskedTrial, near: slice, every: int
     ) -> dict[int, UnlaggedColumn]:
         """The slide term is made from a cell's own firing, so with it cells can share nothing."""
-        analysis, sweep, columns = self.analysis, trial.sweep, self.columns
-        if analysis.slide is None or not isinstance(earlier, Ensemble):
+        if self.analysis.slide is None:
             return {}
-        own, usual = (
-            sweep.window.firing(
-                filters.centred(regressors.slide(values, analysis), SMOOTHING),
-                sweep.start_ms + near.start,
-            )[::every]
-            for values in (rate, regressors.firing(earlier.rate(self._units, near), analysis))
-        )
-        column = columns.richer_width + self.design.pair("slide").start
-        partners = [int(columns.partners(each)[column]) for each in columns.smoothed_sets]
-        return {
-            cell: UnlaggedColumn(column, partners, own[:, [cell]], usual[:, [cell]])
-            for cell in range(len(self._units))
-        }
+        slide = filters.centred(regressors.slide(rate, self.analysis), SMOOTHING)
+        slide = trial.sweep.window.firing(slide, trial.sweep.start_ms + near.start)[::every]
+        column = self.columns.richer_width + self.design.pair("slide").start
+        return {cell: UnlaggedColumn(column, slide[:, [cell]]) for cell in range(len(self._units))}

@@ -8,6 +8,9 @@ the time derivatives that the search for the lag needs. Set 0 is the mean of the
 trials or, without repeats, the trial itself. The next sets are smoother copies of set 0, and the
 last may be the eye as it is forecast from other channels. A vector takes two columns: horizontal
 and vertical. Rows are `step_ms` apart, and so are the lags.
+
+A channel that the stimulus does not drive is its own instrument in every set. The slide's
+instrument is the recent past of velocity.
 """
 
 import math
@@ -23,11 +26,12 @@ from decoder.results import Departure
 from decoder.settings import Analysis
 from decoder.signal import filters, regressors
 from decoder.signal.noise import Noise
-from decoder.terms import TERMS
+from decoder.terms import HALVES, TERMS, Term
 from decoder.thresholds import (
     FREE_FILTER_MS,
     LONGEST_LAG_STEP_MS,
     OTHER_CHANNEL_MS,
+    SLIDE_INSTRUMENT_MS,
     WIDER_SMOOTHING_MS,
 )
 
@@ -47,7 +51,13 @@ class SumColumns:
 
     def __init__(self, analysis: Analysis, recorded: Sequence[str] = ()) -> None:
         self.analysis, self.design = analysis, Design(analysis)
-        has_forecast = bool(recorded) and not analysis.repeats
+        #: Of the forecast. A signal cannot vouch for a term that is full of its own noise.
+        self.sources = [
+            name
+            for name in recorded
+            if name not in _differentiated(analysis) and not analysis.repeats
+        ]
+        has_forecast = bool(self.sources)
         self._unused = [
             name for name in recorded if name not in regressors.needed_signals(analysis)
         ]
@@ -63,9 +73,7 @@ class SumColumns:
         self.smoothed_sets = range(1 + len(self.wider_ms))
         self.forecast_set = len(self.smoothed_sets) if has_forecast else None
         self._successors = {term: _successor(term, analysis) for term in analysis.terms}
-        self._derived = [
-            term for term, after in self._successors.items() if after is None and term != "slide"
-        ]
+        self._derived = [term for term in analysis.driven if self._successors[term] is None]
         self._terms_width = self.design.origin.start
         self._set_width = self.richer_width + self._terms_width + 2 * len(self._derived)
         self._shared_start = self._set_width * (len(self.smoothed_sets) + has_forecast)
@@ -129,7 +137,15 @@ class SumColumns:
         valid: np.ndarray,
     ) -> np.ndarray:
         """`source` gives set 0. `forecast` has the columns of `to_forecast`."""
-        terms = source.model[:, : self._terms_width]
+        design, width = self.design, self._terms_width
+        terms = np.where(design.undriven, own.model, source.model)[:, :width]
+        if self.analysis.relative and "other_eye_position" in self.analysis.terms:
+            # It starts with the eye, whose start is this trial's own in Z too.
+            start = (own.model - source.model)[:, design.origin]
+            terms[:, design.pair("other_eye_position")] += start
+        if self.analysis.slide is not None:
+            past = _exponential(SLIDE_INSTRUMENT_MS / self.step_ms)
+            terms[:, design.pair("slide")] = local_mean(source.velocity, valid, past)
         richer = self._richer(source.velocity, own, valid)
         sets = [np.hstack([richer, terms, source.derivatives])]
         # Smoothing one side twice does to the sums what smoothing both sides once would do.
@@ -138,9 +154,9 @@ class SumColumns:
         if forecast is not None:
             richer = self._richer(forecast[:, -2:], own, valid)
             sets.append(np.hstack([richer, forecast[:, :-2]]))
-            if "position" in self.analysis.terms:  # which saccades change, beyond any forecast
-                position = self.partners(0)[self.richer_width :][self.design.pair("position")]
-                sets[-1][:, position] = sets[-2][:, position]
+            # Saccades change a position beyond any forecast.
+            unforeseen = self.richer_width + np.flatnonzero((design.slow | design.undriven)[:width])
+            sets[-1][:, unforeseen] = sets[-2][:, unforeseen]
         return np.hstack([*sets, own.model[:, self._terms_width :]])
 
     def to_forecast(self, own: MovementColumns) -> np.ndarray:
@@ -154,16 +170,13 @@ class SumColumns:
         reach_ms = sum(regressors.reach_ms(self.analysis)) + 6 * max(map(abs, FREE_FILTER_MS))
         rows = np.arange(0, 2 * reach_ms, self.step_ms)
         valid, total = np.ones(len(rows), bool), np.zeros((self.z_width, self.x_width))
-        silent = [*noise.variance, *regressors.needed_signals(self.analysis), *self._unused]
-        for name, variances in noise.variance.items():
-            for axis, variance in enumerate(variances.tolist()):
-                impulse = {each: np.zeros((2 * reach_ms, 2)) for each in silent}
-                impulse[name][reach_ms, axis] = 1
-                signals = regressors.derived(impulse, self.analysis, 0)
-                own = self.movement(signals, np.zeros(2), 0, rows)
-                forecast = None if self.forecast_set is None else 0 * self.to_forecast(own)
-                z, x = self.z(own, own, forecast, valid), self.x(own, valid)
-                total += variance * self.step_ms * z.T @ x
+        for variance, signals in regressors.impulse_responses(
+            noise.variance, self.analysis, 2 * reach_ms, tuple(self._unused)
+        ):
+            own = self.movement(signals, np.zeros(2), 0, rows)
+            forecast = None if self.forecast_set is None else 0 * self.to_forecast(own)
+            z, x = self.z(own, own, forecast, valid), self.x(own, valid)
+            total += variance * self.step_ms * z.T @ x
         nonlinear = np.arange(2 * len(FREE_FILTER_MS), self.richer_width)
         total[:, nonlinear] = total[:, -1] = total[-1] = 0
         for instrument in self.smoothed_sets:
@@ -175,7 +188,8 @@ class SumColumns:
         speed, step_ms = np.hypot(*velocity.T)[:, None], self.step_ms
         means = [local_mean(velocity, valid, _exponential(ms / step_ms)) for ms in FREE_FILTER_MS]
         others = local_mean(own.other_channels, valid, _exponential(OTHER_CHANNEL_MS / step_ms))
-        return np.hstack([*means, velocity * speed, others, speed])
+        asymmetry = speed * set(HALVES).isdisjoint(self.analysis.terms)  # or the model has it
+        return np.hstack([*means, velocity * speed, others, asymmetry])
 
 
 def local_mean(values: np.ndarray, valid: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -199,11 +213,24 @@ def _exponential(rows: float) -> np.ndarray:
     return np.where(ago >= 0, np.exp(-np.abs(ago)), 0)
 
 
+def _differentiated(analysis: Analysis) -> set[str]:
+    """The recorded signals whose rate of change is in a term."""
+    terms = tuple(term for term in analysis.terms if TERMS[term].differentiated)
+    only = analysis.model_copy(update={"terms": terms, "model": "eye"})
+    return set(regressors.needed_signals(only))
+
+
 def _successor(term: str, analysis: Analysis) -> str | None:
-    order = TERMS[term].order
-    return next(
-        (t for t in analysis.terms if order is not None and TERMS[t].order == order + 1), None
-    )
+    own = TERMS[term]
+
+    def follows(other: Term) -> bool:
+        if own.order is not None:
+            return other.order == own.order + 1
+        return (
+            own.driven and other.signal == own.signal and other.differentiated > own.differentiated
+        )
+
+    return next((name for name in analysis.terms if follows(TERMS[name])), None)
 
 
 def _step_ms(analysis: Analysis) -> int:

@@ -2,7 +2,8 @@
 
 The regressors are each term's horizontal and vertical component; where position is relative, the
 two components of the trial's starting position; and the bias. Since they cover both axes, a
-cell's axis can change without going back over its trials.
+cell's axis can change without going back over its trials. A term without a direction, such as the
+pupil, uses the first of its two columns.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,6 +14,7 @@ import numpy as np
 from decoder.settings import Analysis
 from decoder.signal import filters, regressors
 from decoder.signal.regressors import Window
+from decoder.terms import TERMS
 
 
 class Design:
@@ -24,8 +26,11 @@ class Design:
         self.main = analysis.main_term
         #: The regressors that set the rate at which a cell rests.
         self.slow = np.arange(self.width) >= self.origin.start
-        if "position" in analysis.terms:
-            self.slow[self.pair("position")] = True
+        #: Those that no other trial can stand in for.
+        self.undriven = np.zeros(self.width, bool)
+        for term in analysis.terms:
+            self.slow[self.pair(term)] = TERMS[term].slow
+            self.undriven[self.pair(term)] = not TERMS[term].driven
 
     def pair(self, term: str) -> slice:
         first = 2 * self.analysis.terms.index(term)
@@ -49,9 +54,13 @@ class Design:
         """As (regressor, term): to these terms along an axis, and last to the bias."""
         matrix = np.zeros((self.width, len(terms) + 1))
         for i, term in enumerate(terms):
-            matrix[self.pair(term), i] = (1, 0) if term == "slide" else unit_vectors(axis_deg)
+            matrix[self.pair(term), i] = unit_vectors(axis_deg) if TERMS[term].directed else (1, 0)
         matrix[-1, -1] = 1
         return matrix
+
+    def terms_along(self, columns: np.ndarray, axis_deg: float) -> np.ndarray:
+        """From the regressors to all the terms, as (time, term)."""
+        return columns @ self.projection(axis_deg, self.analysis.terms)[:, :-1]
 
 
 @dataclass(frozen=True)

@@ -34,10 +34,12 @@ def excerpt(trials: Sequence[MaskedTrial], unit: int, fit: Fit, analysis: Analys
     for trial in trials:
         window, start = trial.sweep.window, trial.sweep.start_ms
         columns = design.columns(trial.signals, trial.origin, start)
-        terms = window.firing(columns[:, : design.origin.start], start - lag_ms)
-        parts = terms.reshape(len(terms), -1, 2) @ axis * values[:-1]
-        bias = np.full(len(parts), values[-1] + static * trial.origin @ axis)
+        terms = design.terms_along(window.firing(columns, start - lag_ms), fit.axis_deg or 0)
         rate = regressors.firing(1000.0 * trial.sweep.counts[:, unit], analysis)
+        if slide := window.slide(rate, start, analysis):
+            terms[:, slide[0]] = slide[1]
+        parts = terms * values[:-1]
+        bias = np.full(len(parts), values[-1] + static * trial.origin @ axis)
         eye = window.firing(trial.signals["eye_vel"] @ axis, start)
         usable = trial.usable(window) & window.firing(trial.valid, start - lag_ms)
         both = np.column_stack([window.firing(rate, start), eye, parts, bias]) * usable[:, None]

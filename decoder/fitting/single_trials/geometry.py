@@ -2,11 +2,17 @@
 
 import numpy as np
 
-from decoder.fitting import lagged
+from decoder.fitting import jackknife, lagged
 from decoder.fitting.single_trials.columns import SumColumns
 from decoder.fitting.trial_blocks import TrialBlocks
 from decoder.terms import TERMS
-from decoder.thresholds import COLLINEAR_VIF, LEAST_MOVEMENT_KEPT, PLANAR_SHARE
+from decoder.thresholds import (
+    COLLINEAR_VIF,
+    FIRST_STAGE_F,
+    LEAST_MOVEMENT_KEPT,
+    MIN_BLOCKS,
+    PLANAR_SHARE,
+)
 
 
 class Geometry:
@@ -34,11 +40,15 @@ class Geometry:
         ] or [0]
         self.mean_origin = self._means[design.origin]
         #: The terms that are solved for, and why the data cannot determine some of all the terms.
-        self.terms = list(design.analysis.terms)
+        self.terms = [term for term in design.analysis.terms if term != "slide"]
         self.collinear: list[str] = []
         self.noisy: list[str] = []
+        #: The direction of the past velocity that is the slide's instrument.
+        self.slide_direction: np.ndarray | None = None
         if noise is not None:
             self._drop_terms(noise)
+        if design.analysis.slide is not None:
+            self._admit_slide()
 
     @property
     def absorbs_lag(self) -> bool:
@@ -93,7 +103,8 @@ class Geometry:
             whole = np.diag(seen)
             alone = 1 / np.diag(lagged.inverses(seen[None] + np.diag(1e-9 * whole))[0])
             weak = ~(alone - noises > np.maximum(noises, whole / COLLINEAR_VIF))
-            if (flat := ~(whole > 2 * noises + 1e-12)).any():
+            rounding = 1e-12 * (1 + np.diag(self.along_line(np.outer(self._means, self._means))))
+            if (flat := ~(whole > 2 * noises + rounding)).any():
                 self.noisy.append(self.terms.pop(int(flat.argmax())))
             elif weak.any():
                 worst = max(np.flatnonzero(weak), key=lambda i: TERMS[self.terms[i]].order or 0)
@@ -105,6 +116,30 @@ class Geometry:
                 del self.terms[worst]
             else:
                 return
+
+    def _admit_slide(self) -> None:
+        """It is solved for only if its instrument tells of it what the other terms do not.
+
+        That is the first stage of the instrumental variable, and its jackknife gives the F
+        statistic. It need be strong at only one lag, since it passes through zero at some.
+        """
+        design, sums, columns = self._design, self.sums, self.columns
+        if self.terms and len(sums.order) >= MIN_BLOCKS:
+            blocks = sums["zx"][sums.order][:, :, columns.partners(0)[self._x]][..., self._x]
+            zx = jackknife.leave_one_out(blocks)  # (replicate, lag, instrument, regressor)
+            others, pair = design.projection(self.line_deg, self.terms), design.pair("slide")
+            slide = zx[..., [pair.start]]
+            explained = others @ lagged.inverses(others.T @ zx @ others) @ others.T @ slide
+            shared = (slide - zx @ explained)[:, :, pair, 0]
+            lines = self.directions(design.pair(self.leading))
+            directions = shared[0] @ lines @ lines.T
+            along = np.vecdot(shared, directions)
+            f = np.nan_to_num((along[0] / jackknife.standard_error(along)) ** 2)
+            if f.max() > FIRST_STAGE_F:
+                self.slide_direction = directions[f.argmax()] / np.hypot(*directions[f.argmax()])
+                self.terms.append("slide")
+                return
+        self.noisy.append("slide")
 
 
 def rounded_direction(h: float, v: float) -> float:

@@ -127,7 +127,11 @@ def _single_trial_cd(estimation: Estimation, weights: np.ndarray) -> np.ndarray:
     variation = at_lag.yy - (0 if columns.analysis.baseline_trials else rows * mean**2)
     xy = xy[:, :-1] - xx[:, :-1, -1] * mean[:, None]
     xx = xx[:, :-1, :-1] - xx[:, :-1, -1:] * xx[:, -1:, :-1] / rows[:, None, None]
-    return np.vecdot(own, 2 * xy - (xx @ own[..., None])[..., 0]) / variation
+    # The slide's row of Z is not the slide, which is uncorrelated with the rate that it is made of.
+    counted = own.copy()
+    if columns.analysis.slide is not None:
+        counted[:, columns.design.pair("slide")] = 0
+    return np.vecdot(counted, 2 * xy - (xx @ own[..., None])[..., 0]) / variation
 
 
 def _is_confirmed(estimation: Estimation) -> np.ndarray:
@@ -197,6 +201,8 @@ def _mark_undetermined(each: RlsFit, estimation: Estimation, beyond: bool, sine:
             fit.undetermined = [*bound, "lag_ms"]
             add_notices(fit, [messages.open_lag(bound, sine)])
             lost += fit.undetermined if sine else []
+    if "slide" in lost:
+        fit.undetermined += [*each.analysis.driven, "lag_ms"]
     for name in lost:
         if name == "lag_ms":
             fit.lag_ms = None

@@ -24,10 +24,8 @@ from decoder.fitting.trial_blocks import TrialBlocks
 class UnlaggedColumn:
     """A regressor that stays with the firing instead of sliding past it, such as the slide."""
 
-    x_column: int
-    z_columns: list[int]
-    x: np.ndarray  # (rows, 1)
-    z: np.ndarray
+    column: int  # of X
+    values: np.ndarray  # (rows, 1)
 
 
 @dataclass(frozen=True)
@@ -128,11 +126,7 @@ def _products(trial: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     rate = trial.rate * usable
     zx, zy = lagged.products(z, x, trial.usable), lagged.correlations(z, rate)
     if own := trial.unlagged:
-        own_x, own_z = own.x * usable, own.z * usable
-        zx[:, own.z_columns] = lagged.correlations(x, own_z).swapaxes(1, 2)
-        zx[:, :, own.x_column] = lagged.correlations(z, own_x)[..., 0]
-        zx[:, own.z_columns, own.x_column] = lagged.correlations(valid, own_z * own_x)[:, 0]
-        zy[:, own.z_columns] = lagged.correlations(valid, own_z * rate)
+        zx[:, :, own.column] = lagged.correlations(z, own.values * usable)[..., 0]
     return zx, zy, lagged.correlations(valid, rate**2)[:, 0]
 
 

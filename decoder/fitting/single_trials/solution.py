@@ -38,9 +38,14 @@ class SolutionOverLags:
         self._size = size = unknowns.to_x.shape[1]
         to_z, x_used = to_z[self._used], np.flatnonzero(unknowns.to_x.any(axis=1))
         zx = to_z.T @ self._replicates("zx", x_used) @ unknowns.to_x[x_used]
-        solving = lagged.inverses(zx[:, :, :size]) @ to_z.T[:size]
+        inverse = lagged.inverses(zx[:, :, :size])
+        solving = inverse @ to_z.T[:size]
         #: From Z'y to the unknowns, followed by Ż'r: (replicate, lag, row, used column of Z).
         self._from_zy = np.concatenate([solving, to_z.T[size:] - zx[:, :, size:] @ solving], axis=2)
+        if slide := unknowns.places.get("slide"):
+            # Where the slide's first stage is zero, the slope and its scatter are infinite, and no
+            # test could rule that lag out. Times that stage squared, both are finite.
+            self._from_zy[:, :, size:] /= inverse[:, :, slide, slide] ** 2
         self.blocks = len(_blocks(sums))
 
     def at_best_step(self, cells: np.ndarray) -> np.ndarray:

@@ -2,13 +2,14 @@
 
 Along one line, each term has one unknown. Where the eye moves in a plane, each term has two, so
 that all cells share one set of equations whatever their axes. A cell's coefficient is then the
-component along its own axis.
+component along its own axis. A term without a direction always has one unknown.
 """
 
 import numpy as np
 
 from decoder.fitting.single_trials.design import unit_vectors
 from decoder.fitting.single_trials.geometry import Geometry
+from decoder.terms import TERMS
 from decoder.thresholds import SIGNING_SHARE, STATIC_SD_DEG
 
 #: The quantities that follow the terms.
@@ -31,8 +32,8 @@ class Unknowns:
             name: geometry.directions(pair) if line is None else line
             for name, pair in self._pairs.items()
         }
-        if "slide" in self._pairs:
-            self._directions["slide"] = np.eye(2)[:, :1]
+        self._undirected = {term for term in geometry.terms if not TERMS[term].directed}
+        self._directions |= dict.fromkeys(self._undirected, np.eye(2)[:, :1])
         if STATIC in self._pairs and geometry.origin_sd(self._directions[STATIC].T).min() < 1e-4:
             del self._pairs[STATIC], self._directions[STATIC]
         ends = np.cumsum([each.shape[1] for each in self._directions.values()]).tolist()
@@ -51,6 +52,9 @@ class Unknowns:
         columns, to_x = self.geometry.columns, self.to_x if to_x is None else to_x
         matrix = np.zeros((columns.z_width, to_x.shape[1]))
         matrix[columns.partners(instrument)] = to_x
+        if (direction := self.geometry.slide_direction) is not None:  # its instrument is a vector
+            pair = columns.partners(instrument)[columns.richer_width :][self._pairs["slide"]]
+            matrix[pair] = np.outer(direction, matrix[pair[0]])
         return matrix
 
     def to_derivatives(self, instrument: int) -> tuple[list[int], np.ndarray]:
@@ -116,9 +120,9 @@ class Unknowns:
         geometry, along = self.geometry, unit_vectors(axis_deg)
         matrix = np.zeros((len(along), len(self.quantities), self.to_x.shape[1]))
         for name, place in self.places.items():
-            cosines = (
-                np.ones((len(along), 1)) if name == "slide" else along @ self._directions[name]
-            )
+            cosines = along @ self._directions[name]
+            if name in self._undirected:
+                cosines = np.ones_like(cosines)
             matrix[:, self.quantities.index(name), place] = (
                 cosines / np.vecdot(cosines, cosines)[:, None]
             )
@@ -143,7 +147,7 @@ class Unknowns:
         weights = np.zeros((len(along), self.geometry.columns.design.width))
         for name, pair in self._pairs.items():
             value = values[:, [self.quantities.index(name)]]
-            weights[:, pair] = value * ((1, 0) if name == "slide" else along)
+            weights[:, pair] = value * ((1, 0) if name in self._undirected else along)
         weights[:, -1] = values[:, self.quantities.index(BIAS)]
         if STATIC in self.places:
             at_mean_start = ~readout[:, -2, :-1].any(axis=1)
@@ -155,5 +159,7 @@ class Unknowns:
     def _vectors(self, solved: np.ndarray) -> np.ndarray:
         """Each term's horizontal and vertical weight, as (cell, term, 2)."""
         weights = np.nan_to_num(solved) @ self.to_x[self.geometry.columns.richer_width :].T
-        each = [weights[:, self._pairs[term]] * (term != "slide") for term in self.geometry.terms]
+        each = [
+            weights[:, self._pairs[term]] * TERMS[term].directed for term in self.geometry.terms
+        ]
         return np.stack(each, axis=1)

@@ -41,7 +41,7 @@ class LslSignal(StreamChannel, NamedInput):
     """The sample by which the tracker says that it cannot see the eye, if that is not NaN."""
 
     def as_channel(self) -> Channel:
-        return Channel(self.name, self.scale, self.zero)
+        return Channel(self.name, self.scale, self.zero, unit=self.unit)
 
 
 class LslEvents(StreamChannel):

@@ -33,7 +33,9 @@ AWKWARD = {
 
 def awkward_cell(cell):
     """The same cell with every term, and estimates that are hard to write."""
-    analysis = cell.analysis.model_copy(update={"terms": tuple(TERMS)})
+    analysis = cell.analysis.model_copy(
+        update={"terms": tuple(name for name in TERMS if name in AWKWARD)}
+    )
     made = CellEstimates(cell.name, cell.unit, cell.site, analysis)
     coefficients = {
         name: Coefficient(value=value, low=value - half, high=value + half)
