@@ -12,12 +12,13 @@ from decoder.fitting import jackknife
 from decoder.fitting.single_trials.estimation import Estimation
 from decoder.fitting.single_trials.richer_model import RicherFit
 from decoder.results import Fit, RicherCurve
-from decoder.terms import TERMS
+from decoder.terms import HALVES, TERMS
 from decoder.thresholds import FREE_FILTER_MS
 
 #: No eye makes a sharp step, so no recording can say how a cell would follow one.
 STEP_SD_MS = 20
 _TIMES_MS = np.arange(-100.0, 401, 20)
+_BEYOND_A_STEP = {"slide", *HALVES, "other_eye_velocity", "other_eye_position"}
 _VELOCITIES = 13
 _DECIMALS = 4
 
@@ -38,9 +39,9 @@ class RicherCurves:
         self._range_deg_s = geometry.velocity_range(fit.axis_deg or 0)
 
     def step_response(self) -> RicherCurve | None:
-        """None if velocity is lost in the noise, or if the firing is among its own regressors."""
+        """None if velocity is lost in the noise, or if a term follows it in some other way."""
         terms, parts = self._geometry.terms, slice(len(FREE_FILTER_MS))
-        if "velocity" in self._geometry.noisy or "slide" in terms:
+        if "velocity" in self._geometry.noisy or not _BEYOND_A_STEP.isdisjoint(terms):
             return None
         time_ms = _TIMES_MS + self._tested_lag_ms
         richer = (self._tested + self._changes[parts].sum(axis=0)) @ _in_a_step(terms, time_ms)
