@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from rich.text import Text
 
 from acq.cli.fit_tables import with_half_width
+from acq.report.methods.wording import counted
 from decoder.behaviour_results import EyeBehaviour, SineResponse, VelocityResponse
 from decoder.results import Result
 
@@ -21,7 +22,7 @@ def eye_lines(result: Result) -> list[Text]:
 
 
 def _of_sine(sine: SineResponse) -> str:
-    line = f"{sine.condition}, {sine.cycles} cycles: "
+    line = f"{sine.condition}, {counted(sine.cycles, 'cycle')}: "
     if sine.gain.value is None:
         return f"{line}eye velocity has an amplitude of {with_half_width(sine.amplitude_deg_s)}°/s"
     line += f"the eye has a gain of {with_half_width(sine.gain)}"
@@ -38,13 +39,15 @@ def _of_velocity(response: VelocityResponse) -> str:
     if response.latency_ms.value is not None:
         parts.append(f"latency {with_half_width(response.latency_ms)} ms")
         parts.append(f"initial acceleration {with_half_width(response.acceleration_deg_s2)}°/s²")
-    parts.append(f"{response.quick_phases} quick phases among {response.saccades} saccades")
-    return f"{response.condition}, {response.seconds:.0f} s in all: {', '.join(parts)}"
+    parts.append(counted(response.saccades, "saccade"))
+    if response.saccades:
+        parts[-1] += f" ({counted(response.quick_phases, 'quick phase')})"
+    return f"{response.condition}, {round(response.seconds, 1):g} s in all: {', '.join(parts)}"
 
 
 def _of_recording(behaviour: EyeBehaviour) -> Iterator[str]:
     saccades = behaviour.saccades
-    text = f"{saccades.count} saccades in {behaviour.seconds:.0f} s"
+    text = f"{counted(saccades.count, 'saccade')} in {behaviour.seconds:.0f} s"
     if saccades.median_size_deg is not None:
         text += f" ({with_half_width(saccades.rate_per_s)} a second)"
         text += f", with a median size of {saccades.median_size_deg:.2g}°"

@@ -41,7 +41,7 @@ def live_view(result: Result | None, health: Health | None, truth: Truth) -> Ren
 def result_view(result: Result, truth: Truth, all_fits: bool) -> RenderableType:
     """A row and the verdict for each cell. With `all_fits`, a row for every fit."""
     if result.behaviour and not result.fits:
-        said = [Text(_sentence(each.text), style="dim") for each in eye_notes(result)]
+        said = [Text(f"Note: {each.text}", style="dim") for each in eye_notes(result)]
         return Group(*eye_lines(result), *said, *map(_warning, result.warnings))
     everyone = _by_cell(result.fits)
     cells = everyone if all_fits else dict(islice(everyone.items(), _RESULT_CELLS))

@@ -123,10 +123,10 @@ class Conditions:
         return _known(each.response(left_out) for each in found.values())
 
     def ramps(self, left_out: LeftOut) -> list[VelocityResponse]:
-        """A mark that comes during a sine, such as one for each cycle, starts no ramp."""
-        found = self._ramps if self._has_marks else self._unmarked_ramps
-        left_out = [*left_out, *self._sines_s]
-        return _known(each.response(left_out) for each in found.values())
+        """Marks that mostly come during a sine, such as one for each cycle, start no ramps."""
+        found = (self._ramps if self._has_marks else self._unmarked_ramps).values()
+        ramps = (each for each in found if each.count(self._sines_s) >= each.count([]) / 2)
+        return _known(each.response([*left_out, *self._sines_s]) for each in ramps)
 
     def steady(self, left_out: LeftOut) -> list[VelocityResponse]:
         found = self._unmarked_steady | self._steady

@@ -54,6 +54,9 @@ class VelocitySums:
             sums += [*np.where(known, onset.T, 0), known]
         self._repeats.add(*span_s, np.concatenate(sums))
 
+    def count(self, left_out: LeftOut) -> int:
+        return len(self._repeats.kept(left_out)[0])
+
     def response(self, left_out: LeftOut) -> VelocityResponse | None:
         spans_s, sums = self._repeats.kept(left_out)
         if not len(sums) or not (total := sums.sum(axis=0))[_SAMPLES]:

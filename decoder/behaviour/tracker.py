@@ -80,7 +80,9 @@ def tracker_notices(
     if (smallest_deg := behaviour.smallest_saccade_deg or 0) > _HARMLESS_SACCADE_DEG:
         text = f"saccades under about {smallest_deg:.2g}° do not stand out from this trace"
         if follows := any(each.reference == "stimulus" for each in behaviour.responses()):
-            text += ", so any catch-up saccades of that size make the gain too high"
+            text += (
+                ", so any catch-up saccades of that size make the gain too high and shift the phase"
+            )
         notices.append((warning if follows and not has_cells else note)("saccades-hidden", text))
     if rate_hz < 0.99 * LOWEST_RATE_HZ:
         unknown = "microsaccades"

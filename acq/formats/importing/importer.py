@@ -174,7 +174,7 @@ def _lacking(main: Source, mapping: Mapping, counts: dict[str, int]) -> Iterator
         note = f"there are no {role}; give them with --{role} FILE"
         if role in guesses:
             note += f", or name their channel, as in {option('--map', role, guesses[role])}"
-        yield note
+        yield note + ("; without them, a fit gives what the eye did" if role == "spikes" else "")
 
 
 def _names(sources: dict[str, Source]) -> Iterator[str]:

@@ -117,6 +117,12 @@ def test_each_sine_of_a_series_has_its_own_frequency_and_gain():
     np.testing.assert_allclose(gain.lines[0].get_xydata(), [[0.5, 0.5], [2, 0.9]], rtol=0.05)
 
 
+def test_a_mark_for_each_cycle_makes_no_ramp_even_of_the_first():
+    time, signals = eyes.in_sine(120, 0, seconds=20)
+    behaviour = fitted(time, signals, trials={"time": np.arange(0.55, 19)}).behaviour
+    assert (len(behaviour.sines), behaviour.ramps) == (1, [])
+
+
 def test_a_code_in_the_heads_channel_is_a_gap():
     time, signals = eyes.in_sine(120, 0, seconds=20)
     signals["head_h_vel"][1000:1020] = -999
