@@ -15,6 +15,7 @@ from hardware.layout import SIGNALS, Channel
 _FURTHEST_DEG = 100  # from straight ahead, and a little beyond any orbit
 _WINDOW_S = 0.1  # long enough that a filter on the velocity, or noise on the position, hardly shows
 _MOST_WINDOWS = 6000
+_AS_ONE = 0.95  # the correlation of two channels' changes
 
 
 class Plausibility:
@@ -55,6 +56,8 @@ class Plausibility:
 
     def _judge(self, means: np.ndarray, slopes: np.ndarray) -> None:
         names = list(self._chosen)
+        if {"eye_h", "eye_v"} <= set(names):
+            self._check_axes(*(slopes[:, names.index(axis)] for axis in ("eye_h", "eye_v")))
         for axis in (name for name in SIGNALS[:2] if name in names):
             position = means[:, names.index(axis)]
             if (reach := np.quantile(np.abs(position), 0.75)) > _FURTHEST_DEG:
@@ -73,6 +76,16 @@ class Plausibility:
                 self._compare(
                     axis, slopes[:, names.index(axis)], means[:, names.index(f"{axis}_vel")]
                 )
+
+    def _check_axes(self, h: np.ndarray, v: np.ndarray) -> None:
+        """A second sensor of the same axis, or the other eye, is easily mapped to eye_v."""
+        first, second = (self._mapping.spellings("signals", axis)[0] for axis in SIGNALS[:2])
+        judged = second != "eye_v" and len(h) > 50 and h.std() and v.std()
+        if judged and abs(np.corrcoef(h, v)[0, 1]) > _AS_ONE:
+            self.notes.append(
+                f"{first} and {second} move as one. Unless the eye moved only along one slanting "
+                "line, they show the same axis, and saccades will seem too large: leave out eye_v"
+            )
 
     def _compare(self, axis: str, slope: np.ndarray, velocity: np.ndarray) -> None:
         """By medians, as a velocity channel may clip in saccades and have an offset."""

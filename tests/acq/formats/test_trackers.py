@@ -173,3 +173,10 @@ def test_a_column_that_may_be_the_target_is_pointed_out(tmp_path):
         "import", tmp_path / "a.csv", "--out", tmp_path / "b.floc", "--map=stim_h=TargetX"
     )
     assert "not used" not in said
+
+
+@pytest.mark.parametrize(("hertz", "as_one"), [(1, True), (0.7, False)])
+def test_two_channels_of_one_axis_are_pointed_out(run, hertz, as_one):
+    time = np.arange(600) / 60
+    said, _ = run("--map=eye_h=a", "--map=eye_v=b", time=time, a=sine(time), b=sine(hertz * time))
+    assert any("a and b move as one" in note for note in said["warnings"]) == as_one
