@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from acq.report.figures import eye_figures
 from acq.report.figures.drawing import Drawing
 from acq.report.tables.table import ReportTable, Row, Spread
-from decoder.behaviour_results import EyeBehaviour
+from decoder.behaviour_results import EyeBehaviour, SineResponse, VelocityResponse
 from decoder.estimates import Estimate, estimate
 from decoder.result_table import HEADINGS, condition_rows, flat, recording_row
 
@@ -25,6 +25,7 @@ _COMPARED = {
     "acceleration_deg_s2": "Initial acceleration (°/s²)",
     "saccades_per_s": "Saccades/s",
 }
+_TOLD_BY_GAIN = "slow_phase_deg_s", "amplitude_deg_s"
 _MOST_PANELS = 3
 _SAME_FREQUENCY = 0.03
 
@@ -108,22 +109,27 @@ def eye_drawings(behaviour: EyeBehaviour) -> Iterator[Drawing]:
 
 
 def comparison_drawings(eyes: Eyes) -> Iterator[Drawing]:
-    if len(eyes) > 1:
-        panels = {
-            _COMPARED[name]: each for name, each in list(_series(eyes).items())[:_MOST_PANELS]
-        }
-        caption = "The recordings in the order in which they were given, with 95% intervals."
-        yield Drawing(
-            "eye-comparison", caption, partial(eye_figures.comparison, list(eyes), panels)
-        )
+    if len(eyes) < 2:
+        return
+    panels = {_COMPARED[name]: each for name, each in list(_series(eyes).items())[:_MOST_PANELS]}
+    caption = "The recordings in the order in which they were given, with 95% intervals."
+    yield Drawing("eye-comparison", caption, partial(eye_figures.comparison, list(eyes), panels))
+    averages: dict[str, dict[str, SineResponse | VelocityResponse]] = {}
+    for (recording, behaviour), names in zip(eyes.items(), _common_names(eyes), strict=True):
+        for each in behaviour.responses():
+            # Without a reference, a cycle has no start that the recordings share.
+            if each.time_s and (each.reference or isinstance(each, VelocityResponse)):
+                averages.setdefault(names[each.condition], {})[recording] = each
+    if shared := {name: each for name, each in averages.items() if len(each) > 1}:
+        caption = "Each recording's average eye velocity, without saccades."
+        yield Drawing("eye-averages", caption, partial(eye_figures.averages, list(eyes), shared))
 
 
-def _series(eyes: Eyes) -> dict[str, dict[str, list[Estimate]]]:
-    """For each quantity and condition that two recordings share, every recording's estimate."""
-    rows: list[dict[str, dict[str, Any]]] = []
+def _common_names(eyes: Eyes) -> Iterator[dict[str, str]]:
+    """For each recording, the name under which each of its conditions is compared."""
     sines: dict[str, tuple[float, str]] = {}
     for behaviour in eyes.values():
-        names = {}
+        names = {each.condition: each.condition for each in behaviour.responses()}
         for sine in behaviour.sines:  # a measured frequency in a name may differ in its last digit
             rest = sine.condition.replace(f"{sine.frequency_hz:.3g} Hz", "")
             alike = (
@@ -133,13 +139,22 @@ def _series(eyes: Eyes) -> dict[str, dict[str, list[Estimate]]]:
             )
             names[sine.condition] = name = next(alike, sine.condition)
             sines.setdefault(name, (sine.frequency_hz, rest))
-        own = {str(names.get(r["condition"], r["condition"])): r for r in condition_rows(behaviour)}
-        rows.append(own | {"": recording_row(behaviour)})
+        yield names
+
+
+def _series(eyes: Eyes) -> dict[str, dict[str, list[Estimate]]]:
+    """For each quantity and condition that two recordings share, every recording's estimate."""
+    rows = [
+        {names[str(row["condition"])]: row for row in condition_rows(behaviour)}
+        | {"": recording_row(behaviour)}
+        for behaviour, names in zip(eyes.values(), _common_names(eyes), strict=True)
+    ]
     series: dict[str, dict[str, list[Estimate]]] = {}
     for quantity in _COMPARED:
         for condition in dict.fromkeys(name for each in rows for name in each):
             found = [_estimate(each.get(condition, {}), quantity) for each in rows]
-            if sum(each.value is not None for each in found) > 1:
+            told = quantity in _TOLD_BY_GAIN and condition in series.get("gain", {})
+            if sum(each.value is not None for each in found) > 1 and not told:
                 series.setdefault(quantity, {})[condition] = found
     return series
 

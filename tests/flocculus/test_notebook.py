@@ -142,6 +142,10 @@ def test_the_report_compares_recordings(tmp_path):
     assert (change["measure"], change["to"]) == ("Gain", "after")
     assert 0.25 < change["change_low"] < 0.3 < change["change_high"] < 0.35
     assert (tmp_path / "report" / "figures" / "eye-comparison.svg").is_file()
+    axes = Figure().subplots()
+    flocculus.fit(paths).plot("eye-averages", axes=axes)
+    heights = {line.get_label(): np.std(line.get_ydata()) * 2**0.5 for line in axes.lines}
+    assert [heights["before"], heights["after"]] == pytest.approx([10, 16], rel=0.05)
 
 
 def test_the_manuals_worked_example():

@@ -6,6 +6,7 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from acq.report.figures import drawing
@@ -14,24 +15,30 @@ from decoder.behaviour_results import EyeBehaviour, Saccades, SineResponse, Velo
 from decoder.estimates import Estimate
 
 _MOST_SINES, _MOST_DOTS, _MOST_NAMES = 4, 3000, 12
+_AXES = ("eye_h", "horizontal", BLUE), ("eye_v", "vertical", RED)
 _OF_A_SINE = {"gain": "Gain", "phase_deg": "Phase lead (°)"}
 
 
 def course(behaviour: EyeBehaviour) -> Figure:
+    """A mean velocity says nothing of sines and ramps, so it is drawn only without them."""
     columns = {name: np.array(values, float) for name, values in behaviour.course.items()}
-    figure, ((above,), (below,)) = drawing.panels(2, 1, 2.8, sharex=True, height_ratios=[2, 1])
     time_s = columns["time_s"]
-    for name, word, colour in ("eye_h_deg_s", "horizontal", BLUE), ("eye_v_deg_s", "vertical", RED):
-        if np.nan_to_num(columns[name]).any():
-            above.plot(time_s, columns[name], ".-", ms=2, color=colour, label=word)
-    above.axhline(0, color=GREY, lw=0.4)
+    if (behaviour.sines or behaviour.ramps) and not behaviour.steady:
+        figure, ((below,),) = drawing.panels(1, 1, 1.5)
+    else:
+        layout = {"sharex": True, "height_ratios": [2, 1]}
+        figure, ((above,), (below,)) = drawing.panels(2, 1, 2.8, drawing.WIDTH, **layout)
+        for axis, word, colour in _AXES:
+            if np.nan_to_num(velocity := columns[f"{axis}_deg_s"]).any():
+                above.plot(time_s, velocity, ".-", ms=2, color=colour, label=word)
+        above.axhline(0, color=GREY, lw=0.4)
+        above.set_ylabel("Mean slow-phase\nvelocity (°/s)")
     below.plot(time_s, columns["saccades_per_s"], ".-", ms=2, color="black")
     if behaviour.lost_share:
         shade = {"step": "mid", "color": PALE, "lw": 0, "label": "share of time lost"}
         below.fill_between(
             time_s, columns["lost_share"], transform=below.get_xaxis_transform(), **shade
         )
-    above.set_ylabel("Mean slow-phase\nvelocity (°/s)")
     below.set(xlabel="Time (s)", ylabel="Saccades/s")
     below.set_ylim(bottom=0)
     drawing.legend(figure)
@@ -42,9 +49,9 @@ def trace(behaviour: EyeBehaviour) -> Figure:
     columns = {name: np.array(values, float) for name, values in behaviour.excerpt.items()}
     figure, ((axes,),) = drawing.panels(1, 1, 2.2)
     time_s = columns["time_s"]
-    for name, word, colour in ("eye_h_deg", "horizontal", BLUE), ("eye_v_deg", "vertical", RED):
-        if np.nan_to_num(columns[name]).any():
-            axes.plot(time_s, columns[name], color=colour, lw=0.7, label=word)
+    for axis, word, colour in _AXES:
+        if np.nan_to_num(position := columns[f"{axis}_deg"]).any():
+            axes.plot(time_s, position, color=colour, lw=0.7, label=word)
     across = axes.get_xaxis_transform()
     if columns["masked"].any():
         shade = {"step": "mid", "color": PALE, "lw": 0, "label": "no slow phase"}
@@ -173,6 +180,29 @@ def comparison(names: Sequence[str], panels: Mapping[str, Mapping[str, list[Esti
         axes.set_xticks(shown, [plain(names[index], 10) for index in shown], **upright)
         axes.set(xlabel="Recording", ylabel=label, xlim=(-0.4, len(names) - 0.6))
     drawing.legend(figure, 3)
+    return figure
+
+
+def averages(
+    names: Sequence[str], conditions: Mapping[str, Mapping[str, SineResponse | VelocityResponse]]
+) -> Figure:
+    """A panel for each condition, with a line for each recording. Many go from dark to light."""
+    shown = dict(sorted(conditions.items(), key=lambda each: -len(each[1]))[:_MOST_SINES])
+    figure, (row,) = drawing.panels(1, len(shown), 2.4, min(drawing.WIDTH, 1.6 + 2 * len(shown)))
+    graded = colormaps["viridis"](np.linspace(0, 0.9, len(names)))
+    colours = dict(zip(names, COLOURS if len(names) <= len(COLOURS) else graded, strict=False))
+    labelled = names[:: 1 + (len(names) - 1) // _MOST_NAMES]
+    for (condition, recordings), axes in zip(shown.items(), row, strict=True):
+        for name, each in recordings.items():
+            style = {"color": colours[name], "label": plain(name) if name in labelled else None}
+            axes.plot(each.time_s, np.array(each.eye_deg_s, float), **style)
+        axes.axhline(0, color=GREY, lw=0.4)
+        axes.set(xlabel="From onset (s)", ylabel="Velocity (°/s)", title=plain(condition, 34))
+        if isinstance(first := next(iter(recordings.values())), SineResponse):
+            reference = np.array(first.reference_deg_s, float)
+            axes.plot(first.time_s, reference, "--", color="black", label=first.reference)
+            axes.set_xlabel("Time in the cycle (s)")
+    drawing.legend(figure, 4)
     return figure
 
 
