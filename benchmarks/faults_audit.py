@@ -13,6 +13,7 @@ from acq.bus.messages import Hello
 from acq.bus.sockets import Bus
 from acq.config.protocol import Rewards
 from acq.events import End, Trial
+from acq.nodes.rig_deaths import KEEPS_DYING
 from acq.recording import log
 from acq.recording.reader import Recording
 from acq.recording.writer import write_recording
@@ -156,7 +157,8 @@ def _is_true(status: int | None, folder: Path, presented: int) -> bool:
         return recording.closed and result["trials"]["presented"] == presented
     said = (folder / "said").read_text()
     rescued = [path for path in folder.glob("flocculus-rescued-*") if str(path) in said]
-    return status == 1 and (bool(rescued) or "keeps dying" in said)
+    given_up = KEEPS_DYING in said or "[process-given-up]" in said
+    return status == 1 and (bool(rescued) or given_up)
 
 
 def _time_outputs(folder: Path, found: Audit) -> None:

@@ -29,7 +29,7 @@ class Stop(NamedTuple):
     converged: bool
     b: float
     held: float  # whether B's interval holds the truth; NaN for a cell that has none
-    warned: bool  # that ramps and designed waveforms disagree
+    warned: bool  # that the cell departs from the model
     ever_warned: bool
 
 
@@ -45,7 +45,7 @@ def run(schedule: str, cell: str, seed: int) -> Stop:
     session, warned = Session(acquisition.start, AnalysisRequest()), []
     for _, estimates in steer(acquisition, session):
         if estimates:
-            warned.append(any("disagree" in text for text in estimates.progress[0].warnings))
+            warned.append(any(each.code == "model-departure" for each in estimates.notices))
     result, truth = session.result(), acquisition.layout.truth.get("pc1")
     b = result.fits[1].coefficients["velocity"]
     held = b.low <= truth["velocity"] <= b.high if truth else np.nan
@@ -66,8 +66,7 @@ def main() -> None:
                 line += f", converged in {mean.converged:.1%}, B {mean.b:.2f}"
                 if np.isfinite(mean.held):
                     line += f", truth held in {mean.held:.1%}"
-                if schedule == "designed":
-                    line += f", warned in {mean.warned:.1%} (at some time {mean.ever_warned:.1%})"
+                line += f", warned in {mean.warned:.1%} (at some time {mean.ever_warned:.1%})"
                 print(line, flush=True)
 
 

@@ -57,12 +57,11 @@ def add_notices(holder: HasNotices, notices: Iterable[Notice], first: bool = Fal
 
 
 def with_code(notice: Notice) -> str:
-    """The text, followed by the code under which the manual explains it."""
-    return f"{notice.text} [{notice.code}]"
+    """The text, followed by the code under which the manual explains it, if it has one."""
+    return f"{notice.text} [{notice.code}]" if notice.code else notice.text
 
 
 def in_full(notice: Notice) -> str:
-    """As in "Warning: pc1: the cell is silent [cell-silent]". Old recordings have no codes."""
+    """As in "Warning: pc1: the cell is silent [cell-silent]"."""
     about = f"{notice.cell}: " if notice.cell else ""
-    text = with_code(notice) if notice.code else notice.text
-    return f"{notice.severity.capitalize()}: {about}{text}"
+    return f"{notice.severity.capitalize()}: {about}{with_code(notice)}"

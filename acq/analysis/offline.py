@@ -52,14 +52,15 @@ def recording_notices(recording: Recording) -> list[Notice]:
     return [warning("recording-damaged", text) for text in recording.warnings()]
 
 
-def alarms_in(path: Path) -> list[str]:
+def alarms_in(path: Path) -> list[Notice]:
     """What the decoder notices in a recording. An import has had no decoder to record it."""
     recording = Recording(path)
     try:
         alarms = decode(recording, AnalysisRequest()).alarms()
     except (FitError, InputError):  # it can be whole even if it cannot be fitted
         return []
-    return [alarm_line(alarm, recording.start.layout.rate_hz) for alarm in alarms]
+    rate_hz = recording.start.layout.rate_hz
+    return [Notice(each.code, each.severity, alarm_line(each, rate_hz)) for each in alarms]
 
 
 def require_a_fit(path: Path, result: Result) -> None:

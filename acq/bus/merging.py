@@ -41,7 +41,15 @@ class EstimateMerger:
             structs.replace(each, cells=[c for part in parts for c in _cells_of(part, each)])
             for each in parts[0].cycles
         ]
-        return structs.replace(parts[0], fits=fits, progress=progress, faults=faults, cycles=cycles)
+        return structs.replace(
+            parts[0],
+            fits=fits,
+            progress=progress,
+            faults=faults,
+            cycles=cycles,
+            warnings=list(dict.fromkeys(text for part in parts for text in part.warnings)),
+            notices=list(dict.fromkeys(each for part in parts for each in part.notices)),
+        )
 
 
 class LatestEstimates:

@@ -7,12 +7,17 @@ from rich.console import Console, ConsoleOptions, RenderableType, RenderResult
 from rich.table import Table
 from rich.text import Text
 
-from decoder.results import Coefficient, Estimate, Fit, has_numbers, leading_fit
+from decoder.estimates import with_range
+from decoder.result_table import UNCONFIRMED
+from decoder.results import Estimate, Fit, estimates_of, has_numbers, leading_fit
+from decoder.sentences import with_effective_lag
 from decoder.terms import QUANTITIES
 
 Truth = Mapping[str, Mapping[str, float]]
 
 _UNBOUNDED = 10_000  # columns of text
+_LAST = {"bias": 1, "lag_ms": 2, "effective_lag_ms": 3}
+_HEADINGS = {"lag_ms": "lag, ms", "effective_lag_ms": "effective\nlag, ms"}
 
 
 def one_fit_each(fits: Sequence[Fit], truth: Truth) -> RenderableType:
@@ -43,13 +48,28 @@ def label(fit: Fit) -> str:
     return fit.condition or ("RLS" if fit.estimator == "rls" else "ensemble")
 
 
-def with_half_width(estimate: Estimate) -> str:
+def with_half_width(estimate: Estimate, mark: str = "") -> str:
     value, low, high = estimate.value, estimate.low, estimate.high
     if value is None or low is None or high is None:
-        return number(value)
+        return number(value) + mark
     size = max(abs(value), (high - low) / 2)
     decimals = 1 if size >= 10 else 2 if size >= 1 else 3
-    return f"{value:.{decimals}f}±{(high - low) / 2:.{decimals}f}"
+    return f"{value:.{decimals}f}{mark}±{(high - low) / 2:.{decimals}f}"
+
+
+def written(fit: Fit, name: str) -> str:
+    """One of its quantities with its interval, and with a mark if it is unconfirmed."""
+    estimate = estimates_of(fit).get(name, Estimate())
+    mark = UNCONFIRMED * (name in fit.unconfirmed)
+    if estimate.value is None:
+        return "–"
+    return with_range(estimate, mark) if name == "lag_ms" else with_half_width(estimate, mark)
+
+
+def quantities_of(fits: Sequence[Fit]) -> list[str]:
+    """Those that any of them has a value for. The lags come last."""
+    names = (name for fit in fits for name, e in estimates_of(fit).items() if e.value is not None)
+    return sorted(dict.fromkeys(names), key=lambda name: _LAST.get(name, 0))
 
 
 def number(value: float | None, style: str = ".3g") -> str:
@@ -57,47 +77,52 @@ def number(value: float | None, style: str = ".3g") -> str:
 
 
 class _FitTable:
-    """With a column for each term that any of `fits` has."""
+    """With a column for each quantity that any of `fits` has."""
 
     def __init__(self, fits: Sequence[Fit]) -> None:
-        self._terms = list(dict.fromkeys(term for fit in fits for term in fit.coefficients))
+        self._names = quantities_of(fits)
+        self._counted = any(fit.trials for fit in fits)
         self._rows: list[tuple[Text | str, tuple[str, ...], str | None]] = []
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         """On a narrow terminal an interval goes under its value, and no number is broken."""
-        table = self._table("±")
+        table = self._table(folded=False)
         width = console.measure(table, options=options.update_width(_UNBOUNDED)).maximum
-        yield table if width <= options.max_width else self._table("\n±")
+        yield table if width <= options.max_width else self._table(folded=True)
 
     def add_row(self, name: Text | str, *cells: str, style: str | None = None) -> None:
         self._rows.append((name, cells, style))
 
     def add_fit(self, name: Text, fit: Fit) -> None:
-        lag = number(fit.lag_ms, ".1f" if fit.estimator == "rls" else ".0f")
-        if fit.lag_low_ms is not None and fit.lag_high_ms is not None:
-            lag += f"±{(fit.lag_high_ms - fit.lag_low_ms) / 2:.1f}"
-        terms = (with_half_width(fit.coefficients.get(term, Coefficient())) for term in self._terms)
+        values = (written(fit, each) for each in self._names)
         style = "dim" if fit.scope == "local" else None
-        self.add_row(name, number(fit.trials, "d"), *terms, lag, number(fit.cd, ".2f"), style=style)
+        self.add_row(name, number(fit.trials, "d"), *values, number(fit.cd, ".2f"), style=style)
 
     def add_truth(self, cell: str, truth: Truth) -> None:
         if known := truth.get(cell.rpartition("#")[0] or cell):
-            values = (number(known.get(key)) for key in (*self._terms, "lag_ms"))
+            values = (number(with_effective_lag(known).get(key)) for key in self._names)
             self.add_row(" truth", "", *values, style="cyan")
 
     def add_static_position(self, fit: Fit) -> None:
         if fit.static_position:
             static = with_half_width(fit.static_position)
-            self.add_row("  static", "", *(static if t == "position" else "" for t in self._terms))
+            self.add_row("  static", "", *(static if t == "position" else "" for t in self._names))
 
-    def _table(self, plus_minus: str) -> Table:
+    def _table(self, folded: bool) -> Table:
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
         table.add_column("", overflow="fold")
-        for heading in "n", *(QUANTITIES[term].symbol for term in self._terms), "lag, ms", "CD":
+        headings = (_HEADINGS.get(name, QUANTITIES[name].symbol) for name in self._names)
+        first = 0 if self._counted else 1
+        for heading in ["n", *headings, "CD"][first:]:
             table.add_column(Text(heading), justify="right", overflow="fold")
         for name, cells, style in self._rows:
-            table.add_row(name, *(cell.replace("±", plus_minus) for cell in cells), style=style)
+            texts = [_folded(cell) if folded else cell for cell in cells[first:]]
+            table.add_row(name, *texts, style=style)
         return table
+
+
+def _folded(text: str) -> str:
+    return text.replace("±", "\n±").replace(" (", "\n").removesuffix(")")
 
 
 def _cell_and_axis(fit: Fit) -> str:

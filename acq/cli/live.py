@@ -75,7 +75,7 @@ def _follow(run: Run, launcher: MonitorLauncher | None, display: Display, quiet:
             result = run.poll()
         finally:
             for alarm in run.new_alarms():
-                display.say(f"Alarm: {alarm}")
+                display.say(alarm)
         if result is not None:
             return result
         if display.is_terminal:

@@ -4,12 +4,24 @@ from collections import Counter, defaultdict
 from collections.abc import Container, Mapping, Sequence
 from itertools import islice
 
+from msgspec import structs
 from rich.console import Group, RenderableType
 from rich.text import Text
 
 from acq.bus.messages import Health
 from acq.cli.eye_lines import eye_lines
-from acq.cli.fit_tables import Truth, every_fit, label, number, one_fit_each, with_half_width
+from acq.cli.fit_tables import (
+    Truth,
+    every_fit,
+    label,
+    one_fit_each,
+    quantities_of,
+    with_half_width,
+    written,
+)
+from decoder import sentences
+from decoder.notices import Notice, in_full, with_code
+from decoder.result_table import UNCONFIRMED
 from decoder.results import (
     CellCycle,
     Fit,
@@ -20,10 +32,13 @@ from decoder.results import (
     leading_fit,
     tally_line,
 )
-from decoder.terms import QUANTITIES, unit_of
+from decoder.sentences import sentence
+from decoder.terms import QUANTITIES, TERMS, unit_of
 
 _STYLES = {"collecting": "", "converged": "green", "does_not_fit": "red", "unreliable": "red"}
+_SEVERITIES = {"note": "dim", "warning": "yellow", "alarm": "bold red"}
 _LIVE_CELLS, _RESULT_CELLS = 4, 64
+_MOST_NAMED, _MOST_CHECK_LINES = 4, 6
 
 
 def live_view(result: Result | None, health: Health | None, truth: Truth) -> RenderableType:
@@ -34,29 +49,32 @@ def live_view(result: Result | None, health: Health | None, truth: Truth) -> Ren
     heading = tally_line(result.trials) + (f". Now: {health.state}" if health else "")
     if health and health.rewards and health.rewards.count:
         heading += f". Rewards: {health.rewards.count} ({health.rewards.amount})"
-    table = one_fit_each([leading_fit(fits) for fits in cells.values()], truth)
-    return Group(Text(heading), table, *_verdicts(result, cells), *alarms)
+    shown = [leading_fit(fits) for fits in cells.values()]
+    table = one_fit_each(shown, truth)
+    return Group(Text(heading), table, *_marks(shown), *_verdicts(result, cells), *alarms)
 
 
 def result_view(result: Result, truth: Truth, all_fits: bool) -> RenderableType:
     """A row and the verdict for each cell. With `all_fits`, a row for every fit."""
     if result.behaviour and not result.fits:
-        said = [Text(f"Note: {each.text}", style="dim") for each in eye_notes(result)]
-        return Group(*eye_lines(result), *said, *map(_warning, result.warnings))
+        return Group(*eye_lines(result), *map(_notice, eye_notes(result)), *_of_recording(result))
     everyone = _by_cell(result.fits)
     cells = everyone if all_fits else dict(islice(everyone.items(), _RESULT_CELLS))
     shown = result.fits if all_fits else [leading_fit(fits) for fits in cells.values()]
     table = every_fit(cells, truth) if all_fits else one_fit_each(shown, truth)
-    notes = [*_legend(shown, all_fits), *_units(shown), *map(_sentence, result.choices)]
+    notes = [*_legend(shown, result.trials.cuts, all_fits), *_units(shown)]
+    notes += map(sentence, result.choices)
     notes += [described(each) for each in result.faults if each.kind == "user"]
     return Group(
         Text(tally_line(result.trials)),
         table,
+        *_marks(shown),
         *(Text(note, style="dim") for note in notes),
         *_cycles(result, cells),
         *(eye_lines(result) if all_fits else ()),
         *_verdicts(result, cells),
-        *_warnings_of_fits(result, cells, all_fits),
+        *(Text(line, style="dim") for line in _checks(shown)),
+        *_notices_of_fits(result, cells, all_fits),
         *_other_cells(result, {name: everyone[name] for name in everyone if name not in cells}),
     )
 
@@ -68,10 +86,11 @@ def progress_line(result: Result) -> str:
     fit = next((fit for fit in result.fits if fit.estimator == "rls"), None)
     if fit is None or fit.cd is None:
         return line
-    terms = (
-        f"{QUANTITIES[term].symbol} {with_half_width(c)}" for term, c in fit.coefficients.items()
+    values = (
+        f"{QUANTITIES[name].symbol} {written(fit, name)}{' ms' * (QUANTITIES[name].unit == 'ms')}"
+        for name in quantities_of([fit])
     )
-    return f"{line}  {fit.cell}  {'  '.join(terms)}  lag {number(fit.lag_ms, '.1f')} ms"
+    return f"{line}  {fit.cell}  {'  '.join(values)}"
 
 
 def done(trials: Tally) -> int:
@@ -104,36 +123,67 @@ def _sensitivity(cell: CellCycle) -> str:
     return f"{text}, leading eye velocity by {with_half_width(cell.phase_deg)}°"
 
 
-def _verdicts(result: Result, cells: Container[str]) -> list[Text]:
-    lines = [_warning(text) for text in result.warnings]
+def _verdicts(result: Result, cells: Mapping[str, Sequence[Fit]]) -> list[Text]:
+    lines = _of_recording(result)
     for each in result.progress:
         if each.cell in cells:
-            text = f"{each.cell}: {each.verdict.replace('_', ' ')}. {_sentence(each.reason)}"
+            reason, _ = sentences.reason_and_others(each, leading_fit(cells[each.cell]).notices)
+            said = " ".join(map(sentence, filter(None, [reason, sentences.vouching(each)])))
+            text = f"{each.cell}: {each.verdict.replace('_', ' ')}. {said}"
             lines.append(Text(text, style=_STYLES[each.verdict]))
-            lines += [_warning(f"{each.cell}: {text}") for text in each.warnings]
+            lines += [_notice(structs.replace(own, cell=each.cell)) for own in each.notices]
     if (readout := result.readout) and readout.r2 is not None:
         text = f"R² {readout.r2:.2f} on {readout.trials} trials that it had not yet learned from"
         lines.append(Text(f"Eye velocity read out of {readout.cells} cells: {text}"))
     return lines
 
 
-def _warnings_of_fits(
+def _of_recording(result: Result) -> list[Text]:
+    return list(map(_notice, sentences.warnings_of_recording(result)))
+
+
+def _notices_of_fits(
     result: Result, cells: Mapping[str, Sequence[Fit]], all_fits: bool
 ) -> list[Text]:
     """Where there is a verdict, the caveats of fits that are not shown would drown its own."""
-    reasons = {each.cell: each.reason for each in result.progress}
-    concerned = defaultdict(list)
+    progress = {each.cell: each for each in result.progress}
+    warned, noted = defaultdict(list), defaultdict(list)
     for cell, fits in cells.items():
         leading = leading_fit(fits)
         for fit in fits:
-            counts = all_fits or cell not in reasons or fit is leading or fit.estimator == "rls"
-            for warning in fit.warnings:
-                if (counts or "the group" in warning) and warning != reasons.get(cell):
-                    concerned[cell, warning].append(label(fit))
-    return [
-        _warning(f"{cell} ({', '.join(names)}): {text}")
-        for (cell, text), names in concerned.items()
-    ]
+            counts = all_fits or cell not in progress or fit is leading or fit.estimator == "rls"
+            for each in sentences.reason_and_others(progress.get(cell), fit.notices)[1]:
+                if each.severity != "note" and (counts or each.code == "group-unmatched"):
+                    warned[cell, each].append(label(fit))
+                elif fit is leading and each.code != "unconfirmed":  # which the legend has
+                    noted[each].append(cell)
+    about = [(f"{cell} ({', '.join(names)})", each) for (cell, each), names in warned.items()]
+    about += [(_some(names), each) for each, names in noted.items()]
+    return [_notice(structs.replace(each, cell=names)) for names, each in about]
+
+
+def _marks(fits: Sequence[Fit]) -> list[Text]:
+    """What the mark on an unconfirmed number means, and what would confirm it."""
+    notices = (each for fit in fits for each in fit.notices if each.code == "unconfirmed")
+    texts = list(dict.fromkeys(map(with_code, notices)))
+    if not texts and any(fit.unconfirmed for fit in fits):
+        texts = ["marks a number that is not yet confirmed"]
+    return [Text(f"{UNCONFIRMED} {text}") for text in texts]
+
+
+def _checks(fits: Sequence[Fit]) -> list[str]:
+    """The instrumental variable, and the test of fit. Cells that are alike share a line."""
+    cells = defaultdict(list)
+    for fit in fits:
+        for text in sentences.confirmation(fit), sentences.richer_gain(fit.richer_model):
+            cells[text].append(fit.cell)
+    lines = [f"{_some(names)}: {text}." for text, names in cells.items() if text]
+    return lines[:_MOST_CHECK_LINES]
+
+
+def _some(cells: Sequence[str]) -> str:
+    others = len(cells) - _MOST_NAMED
+    return ", ".join(cells[:_MOST_NAMED]) + (f" and {others} more" if others > 0 else "")
 
 
 def _other_cells(result: Result, cells: Mapping[str, Sequence[Fit]]) -> list[Text]:
@@ -150,13 +200,20 @@ def _other_cells(result: Result, cells: Mapping[str, Sequence[Fit]]) -> list[Tex
     return [Text(text, style="yellow" if warned else "")]
 
 
-def _legend(shown: Sequence[Fit], all_fits: bool) -> list[str]:
-    single_trials = any(fit.estimator == "rls" for fit in shown)
-    if all_fits:
-        return ["± is the calibrated 95% interval."] if single_trials else []
+def _legend(shown: Sequence[Fit], cuts: str, all_fits: bool) -> list[str]:
+    single_trials, lines = any(fit.estimator == "rls" for fit in shown), []
+    if not all_fits:
+        which = "RLS fits, to single trials" if single_trials else "Global ensemble fits"
+        lines.append(f"{which}. --all-fits adds the others.")
     if single_trials:
-        return ["RLS fits, ± their calibrated 95% intervals. --all-fits adds the others."]
-    return ["Global ensemble fits. --all-fits adds the others."]
+        lines.append("Intervals are 95% confidence intervals.")
+    meanings = [f"n: the {cuts} fitted"] * any(fit.trials for fit in shown)
+    for name in quantities_of(shown):
+        if name in QUANTITIES:  # a recorded channel is shown under its own name
+            meaning = name.replace("_", " ") if name in TERMS else sentences.meaning(name)
+            meanings.append(f"{QUANTITIES[name].symbol}: {meaning}")
+    meanings.append(f"CD: {sentences.MEANINGS['CD']}")
+    return [" ".join(lines), "; ".join(meanings) + "."] if lines else ["; ".join(meanings) + "."]
 
 
 def _units(shown: Sequence[Fit]) -> list[str]:
@@ -178,9 +235,5 @@ def _by_cell(fits: Sequence[Fit]) -> dict[str, list[Fit]]:
     return cells
 
 
-def _warning(text: str) -> Text:
-    return Text(f"Warning: {text}", style="yellow")
-
-
-def _sentence(text: str) -> str:
-    return f"{text[:1].upper()}{text[1:]}."
+def _notice(notice: Notice) -> Text:
+    return Text(in_full(notice), style=_SEVERITIES[notice.severity])

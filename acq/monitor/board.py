@@ -14,7 +14,9 @@ from acq.monitor.verdict import Banner, banner
 from acq.recording.rewards import RewardLedger
 from acq.recording.signals import Converter
 from decoder.cells.recording_site import RecordingSite
+from decoder.notices import Notice
 from decoder.results import CycleAverage, Estimates, Fit, ReadoutScore, Tally
+from decoder.sentences import warnings_of_recording, with_effective_lag
 from hardware.events import Alarm, Event, Gap, Samples
 
 _LOG_LINES = 500
@@ -37,8 +39,9 @@ class Board:
         self.choices: list[str] = []
         self.cells: dict[str, CellEstimates] = {}
         self.log: deque[tuple[float, str, str]] = deque(maxlen=_LOG_LINES)  # seconds, kind, text
+        self.alarms: deque[Notice] = deque(maxlen=_LOG_LINES)  # the log's, with their codes
         self.readout: ReadoutScore | None = None
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []  # about the recording as a whole
         self.trials = self.gaps = 0
         self.ledger = RewardLedger(self.layout.rate_hz)
         self.decoded: dict[str, int] = {}  # how many trials each decoder has reported on
@@ -58,8 +61,9 @@ class Board:
                 self._note(first, "gap", f"{1000 * count / layout.rate_hz:.0f} ms lost: {reason}")
             case Trial():
                 self.traces.push_trial(event)
-            case Alarm(sample, text):
+            case Alarm(sample, text, code, severity):
                 self._note(sample, "alarm", text)
+                self.alarms.append(Notice(code, severity, text))
             case Control(sample, action, text):
                 self._note(sample, action, text)
                 if action == "new_cell":
@@ -93,7 +97,7 @@ class Board:
         for cycle in estimates.cycles:
             for own in cycle.cells:
                 self.cycles[own.cell, cycle.condition] = structs.replace(cycle, cells=[own])
-        self.warnings = estimates.warnings
+        self.warnings = warnings_of_recording(estimates)
         if estimates.trial is None:
             self.concluded.add(decoder)
         self.version += 1
@@ -114,10 +118,11 @@ class Board:
         return self.session.sites[number] if number < len(self.session.sites) else None
 
     def verdict(self, cell: CellEstimates) -> Banner:
-        return banner(cell.progress, ended=self.end is not None or cell.site < self.sites - 1)
+        ended = self.end is not None or cell.site < self.sites - 1
+        return banner(cell.progress, ended, cell.notices)
 
     def truth(self, cell: CellEstimates) -> dict[str, float]:
-        return self.layout.truth.get(self.layout.units[cell.unit].cell, {})
+        return with_effective_lag(self.layout.truth.get(self.layout.units[cell.unit].cell, {}))
 
     def _begin_site(self) -> None:
         site, self.sites = self.sites, self.sites + 1

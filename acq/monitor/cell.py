@@ -7,11 +7,13 @@ import numpy as np
 
 from acq.monitor.quantities import Quantity, described, places
 from decoder.fitting.averages.checks import Verdicts, with_selections
-from decoder.results import Fit, Progress, Tally
+from decoder.notices import Notice
+from decoder.results import Fit, Progress, RicherModel, Tally
 from decoder.settings import Analysis, Cuts
 
 ESTIMATORS = "ensemble", "rls"
 HISTORY_POINTS = 256
+_LAGS = "lag_ms", "effective_lag_ms"
 
 
 class EstimateHistory:
@@ -49,22 +51,25 @@ class CellEstimates:
     def __init__(self, name: str, unit: int, site: int, analysis: Analysis) -> None:
         self.name, self.unit, self.site = name, unit, site
         self.analysis = analysis
-        self.quantities = *analysis.terms, "bias", "lag_ms"
+        self.quantities = *analysis.terms, "bias", *_LAGS
         self.fits: dict[str, Fit] = {}  # the global ones, by estimator
         self.checks: dict[str | None, Verdicts] = {}  # the latest by condition; None is global
         self.progress: Progress | None = None
+        self.richer: RicherModel | None = None
         self.cuts: Cuts = "trials"  # what the history counts
         #: A row is (estimator, quantity, 3): the value, and the two ends of its interval.
         self.history = self._new_history()
 
     def update(self, tally: Tally, fits: Sequence[Fit]) -> None:
-        quantities = (*fits[0].coefficients, "lag_ms") if fits else self.quantities
+        quantities = (*fits[0].coefficients, *_LAGS) if fits else self.quantities
         if (tally.cuts, quantities) != (self.cuts, self.quantities):  # the decoder has begun again
             self.cuts, self.quantities = tally.cuts, quantities
-            self.history = self._new_history()
+            self.history, self.richer = self._new_history(), None
         for fit in fits:
             if fit.condition is None:
                 self.fits[fit.estimator] = fit
+            if fit.condition is None and fit.estimator == "rls":
+                self._test(fit.richer_model)
             if fit.checks and (fit.condition is None or fit.scope == "local"):
                 self._check(fit.condition, fit.checks)
         row = [[self.estimate(each, name) for name in self.quantities] for each in ESTIMATORS]
@@ -79,6 +84,21 @@ class CellEstimates:
             for name, place in places(self.quantities).items()
         }
 
+    @property
+    def notices(self) -> list[Notice]:
+        """Those of its RLS fit."""
+        return self.fits["rls"].notices if "rls" in self.fits else []
+
+    def estimated(self) -> list[str]:
+        """The quantities that have a value. Until RLS has an interval, others may yet get one."""
+        if self.estimate("rls", "bias")[1] is None:
+            return list(self.quantities)
+        return [
+            name
+            for name in self.quantities
+            if any(self.estimate(each, name)[0] is not None for each in ESTIMATORS)
+        ]
+
     def passed(self, condition: str | None) -> Verdicts:
         return with_selections(self.checks.get(condition, {}), self.analysis)
 
@@ -87,12 +107,19 @@ class CellEstimates:
         fit = self.fits.get(estimator)
         if fit and quantity == "lag_ms":
             return fit.lag_ms, fit.lag_low_ms, fit.lag_high_ms
+        if fit and quantity == "effective_lag_ms":
+            return fit.effective_lag_ms, fit.effective_lag_low_ms, fit.effective_lag_high_ms
         if fit and (coefficient := fit.coefficients.get(quantity)):
             return coefficient.value, coefficient.low, coefficient.high
         return None, None, None
 
     def _new_history(self) -> EstimateHistory:
         return EstimateHistory((len(ESTIMATORS), len(self.quantities), 3))
+
+    def _test(self, richer: RicherModel | None) -> None:
+        """Among many cells, one that obeys the model gets a richer one only now and then."""
+        if richer or (self.richer and self.richer.departures):
+            self.richer = richer
 
     def _check(self, condition: str | None, checks: Verdicts) -> None:
         """Among many cells, each has its residuals checked only now and then."""

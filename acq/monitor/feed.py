@@ -9,7 +9,8 @@ from typing import Literal
 
 from msgspec import Struct, structs
 
-from acq.analysis.session import Session
+from acq.analysis.offline import recording_notices
+from acq.analysis.session_with_eye import SessionWithEye
 from acq.bus import codec
 from acq.bus.controls import send_control
 from acq.bus.follower import Follower
@@ -23,6 +24,7 @@ from acq.events import End, Start
 from acq.monitor.board import Board
 from acq.monitor.freshness import STALE_S, Lateness
 from acq.recording.reader import Recording
+from decoder.notices import add_notices
 from decoder.results import Estimates
 from hardware.events import Event, joined
 
@@ -91,7 +93,7 @@ class FileFeed(Feed):
     def __init__(self, recording: Recording, request: AnalysisRequest) -> None:
         super().__init__(recording.path.name)
         self._recording = recording
-        self._session = Session(recording.start, request)
+        self._session = SessionWithEye(recording.start, request)
         self.board = self._board = Board(recording.start, request)
 
     def run(self) -> None:
@@ -102,7 +104,7 @@ class FileFeed(Feed):
         if self._board.end is None:
             self._take(End("the file ends"))
         last = Estimates(**structs.asdict(self._session.result()))
-        last.warnings += self._recording.warnings()
+        add_notices(last, recording_notices(self._recording))
         with self.lock:
             self._board.learn(last)
 

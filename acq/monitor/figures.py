@@ -79,7 +79,14 @@ _DRIVES = {
 _SPIKES = {"spikes": LayerStyle("raster", "spike", WHITE, 1)}
 _QUANTITIES = QUANTITIES | PLACES
 _COMPONENTS = {
-    name: _line(each.symbol, each.colour) for name, each in _QUANTITIES.items() if name != "lag_ms"
+    name: _line(each.symbol, each.colour)
+    for name, each in _QUANTITIES.items()
+    if not name.endswith("_ms")
+}
+_RICHER = {
+    "band": LayerStyle("band", "richer, 95%", PINK, alpha=0.2),
+    "model": _line("model", SKY, 2),
+    "richer": _line("richer", PINK),
 }
 _CYCLE = {
     "stimulus": _line("stimulus", GREY),
@@ -112,6 +119,8 @@ DESIGNS = {
     "readout": PlotStyle(
         _TIME, "deg/s", {"measured": _line("eye", GREY), "estimated": _line("spikes", SKY, 2)}
     ),
+    "step_response": PlotStyle("time from a step of 1°/s (ms)", _RATE, _RICHER),
+    "nonlinearity": PlotStyle("velocity (°/s)", _RATE, _RICHER),
     "raster": PlotStyle(_TIME, "trial", _SPIKES, hover="point", counts="y"),
     "average": PlotStyle(
         _TIME, _RATE, {"firing": _line("firing", GREY, 1), "model": _line("model", ORANGE, 2)}

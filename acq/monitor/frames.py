@@ -5,14 +5,15 @@ from typing import Any
 from msgspec import Struct
 
 from acq.bus.messages import Health, RewardTotals
-from acq.monitor import plots, population_plots, response_plots, trace_plots
+from acq.monitor import cell_texts, plots, population_plots, response_plots, trace_plots
 from acq.monitor.board import Board
-from acq.monitor.cell import ESTIMATORS, CellEstimates
+from acq.monitor.cell import CellEstimates
 from acq.monitor.feed import Feed
-from acq.monitor.quantities import written
 from decoder.cells.recording_site import RecordingSite
 from decoder.condition import Condition
-from decoder.results import CycleAverage, Tally
+from decoder.notices import Notice, in_full
+from decoder.results import Tally
+from decoder.sentences import reason_and_others
 
 Json = dict[str, Any]
 
@@ -48,7 +49,8 @@ def frame(feed: Feed, ask: Ask) -> Json:
             "activity": board.end.reason if board.end else feed.health and feed.health.state,
             "health": _health(feed.health, board.gaps),
             "rewards": _rewards(board.ledger.totals()),
-            "alarms": _alarms(board),
+            "alarms": [each.text for each in _alarms(board)],
+            "alarm_lines": [in_full(each) for each in _alarms(board) if each.severity != "note"],
         }
         stamp = f"{board.traces.now_s} {cell and cell.name}"
         if stamp != ask.traces:
@@ -82,9 +84,10 @@ def _panels(board: Board, cell: CellEstimates | None, condition: str) -> Json:
         "conditions": [_count(site, name) for name in conditions] if site else [],
         "tally": _usable(board.tally) if board.tally.cuts == "seconds" else "",
         "choices": board.choices,
-        "cells": [_row(board, each) for each in board.cells.values()],
+        "cells": [cell_texts.row(board, each) for each in board.cells.values()],
         "log": list(board.log),
-        "warnings": list(board.warnings),
+        "log_alarms": {each.text: (each.severity, in_full(each)) for each in board.alarms},
+        "warnings": [each.text for each in board.warnings],
         "plots": {"readout": plots.readout(board.readout)} if board.readout else {},
     }
     if not cell:
@@ -94,14 +97,21 @@ def _panels(board: Board, cell: CellEstimates | None, condition: str) -> Json:
         truth = board.truth(cell)
         out["plots"] |= plots.convergence(cell, truth)
         out["plots"] |= response_plots.responses(site, cell, condition, board.cycles)
-        out["sine"] = _sine(board.cycles.get((cell.name, condition)))
+        out["plots"] |= plots.richer_model(cell.richer) if cell.richer else {}
+        out["richer"] = cell_texts.richer_gain(cell)
+        out["sine"] = cell_texts.sine(board.cycles.get((cell.name, condition)))
         out["verdict"] = board.verdict(cell)
-        out["quantities"] = [_heading(cell, name, truth) for name in cell.quantities]
+        out["remarks"] = cell_texts.remarks(board, cell)
+        out["quantities"] = cell_texts.headings(cell, truth)
         out["checks"] = cell.passed(condition), cell.passed(None)
         out["losing"] = cell.progress.warnings if cell.progress else []
-        said = cell.progress and cell.progress.reason
-        texts = cell.fits["rls"].warnings if "rls" in cell.fits else []
-        out["warnings"] += [text for text in texts if text != said]
+        _, others = reason_and_others(cell.progress, cell.notices)
+        out["warnings"] += [each.text for each in others if each.severity != "note"]
+        out["notices"] = [
+            *board.warnings,
+            *(cell.progress.notices if cell.progress else ()),
+            *cell.notices,
+        ]
     return out
 
 
@@ -151,44 +161,13 @@ def _most_telling(
     return max(conditions, key=merit, default="")
 
 
-def _heading(cell: CellEstimates, quantity: str, truth: dict[str, float]) -> Json:
-    values = {each: written(*cell.estimate(each, quantity)) for each in ESTIMATORS}
-    known = written(truth[quantity]) if quantity in truth else ""
-    place, shown = cell.shown()[quantity]
-    return {"name": place, "truth": known, **values, **shown._asdict()}
-
-
-def _sine(cycle: CycleAverage | None) -> list[tuple[str, str]]:
-    if cycle is None:
-        return []
-    rows = {
-        "spikes/s per °/s": cycle.cells[0].sensitivity,
-        "firing leads, °": cycle.cells[0].phase_deg,
-    }
-    if cycle.reference:
-        rows |= {"eye's gain": cycle.gain, "eye leads, °": cycle.phase_deg}
-    return [(name, written(each.value, each.low, each.high)) for name, each in rows.items()]
-
-
-def _row(board: Board, cell: CellEstimates) -> Json:
-    progress = cell.progress
-    return {
-        "name": cell.name,
-        "verdict": board.verdict(cell).kind,
-        "current": cell.site == board.sites - 1,
-        "losing": bool(progress and progress.warnings),
-        "b": cell.estimate("rls", "velocity")[0],
-        "precision": progress and progress.precision,
-        "cd": next((fit.cd for fit in cell.fits.values() if fit.cd is not None), None),
-        "remaining": progress and progress.trials_remaining,
-    }
-
-
-def _alarms(board: Board) -> list[str]:
+def _alarms(board: Board) -> list[Notice]:
     """The latest few. The log keeps them all."""
     since_s = board.traces.now_s - _ALARM_S
     recent = (text for time_s, kind, text in board.log if kind == "alarm" and time_s > since_s)
-    return list(dict.fromkeys(recent))[-2:]
+    texts = list(dict.fromkeys(recent))[-2:]
+    by_text = {each.text: each for each in board.alarms} if texts else {}
+    return [by_text[text] for text in texts]
 
 
 def _rewards(totals: RewardTotals) -> str:

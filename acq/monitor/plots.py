@@ -7,7 +7,7 @@ from msgspec import Struct, field
 from numpy.typing import ArrayLike
 
 from acq.monitor.cell import ESTIMATORS, CellEstimates
-from decoder.results import ReadoutScore
+from decoder.results import ReadoutScore, RicherModel
 
 Span = tuple[float, float]
 Layer = dict[str, list[float]]
@@ -76,6 +76,19 @@ def readout(score: ReadoutScore) -> Plot:
         {name: layer(score.time_ms, values) for name, values in traces.items()},
         f"{score.cells} cells, R² {r2}",
     )
+
+
+def richer_model(richer: RicherModel) -> dict[str, Plot]:
+    """The free filter and the nonlinearity, each beside the model's own."""
+    plots = {}
+    for name in "step_response", "nonlinearity":
+        if curve := getattr(richer, name):
+            low, high = (np.add(curve.richer, np.multiply(k, curve.half_width)) for k in (-1, 1))
+            layers = {each: layer(curve.x, getattr(curve, each)) for each in ("model", "richer")}
+            layers["band"] = layer(curve.x, low, high)
+            y = span(curve.model, curve.richer, margin=0.4)
+            plots[name] = Plot(span(curve.x, margin=0.01), y, layers)
+    return plots
 
 
 def _intervals(name: str, x: np.ndarray, low: np.ndarray, high: np.ndarray) -> dict[str, Layer]:

@@ -6,6 +6,7 @@ from acq.monitor.board import Board
 from acq.monitor.cell import CellEstimates
 from acq.monitor.plots import COEFFICIENT_DECIMALS, Plot, layer, span, ticks
 from acq.monitor.quantities import written
+from decoder.result_table import UNCONFIRMED
 
 _MOST_INTERVALS = 100  # any more would hide the dots
 _STRAYS_PERCENT = 1  # at each end, which the scale does not follow
@@ -18,7 +19,7 @@ def population(board: Board, chosen: CellEstimates) -> dict[str, Plot]:
     verdicts = np.array([board.verdict(cell).kind for cell in cells])
     groups = {str(kind): verdicts == kind for kind in np.unique(verdicts)}
     groups["chosen"] = numbers == cells.index(chosen) + 1
-    plots = {}
+    plots, fits = {}, [cell.fits["rls"] for cell in cells if "rls" in cell.fits]
     for quantity, (place, shown) in chosen.shown().items():
         value, low, high = np.array([cell.estimate("rls", quantity) for cell in cells], float).T
         known = value[np.isfinite(value)]
@@ -31,6 +32,8 @@ def population(board: Board, chosen: CellEstimates) -> dict[str, Plot]:
         )
         plot.y = span(ends, value[groups["chosen"]], margin=0.25)
         plot.caption = f"median {written(float(np.median(known)))}"
+        if marked := sum(quantity in fit.unconfirmed for fit in fits):
+            plot.caption += f"{UNCONFIRMED} {marked} unconfirmed"
         for name, members in groups.items():
             plot.layers[name] = layer(numbers[members], value[members], None, COEFFICIENT_DECIMALS)
         if len(cells) <= _MOST_INTERVALS:

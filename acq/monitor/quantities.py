@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from itertools import cycle
 from typing import NamedTuple
 
+from decoder.estimates import Estimate, with_range
 from decoder.terms import MOST_OWN_TERMS, TERMS, unit_of
 from decoder.terms import QUANTITIES as ESTIMATED
 
@@ -25,7 +26,7 @@ _MOST_FIGURES = 5
 _NOUGHT = 1e-12  # anything less is rounding error
 
 _COLOURS = SKY, PINK, YELLOW, VERMILION, GREEN, WHITE
-_MEANINGS = {"bias": "", "lag_ms": "firing leads"}
+_MEANINGS = {"bias": "constant", "lag_ms": "firing leads", "effective_lag_ms": "lag + M/B"}
 
 #: Those that have a plot of their own on the page.
 QUANTITIES = {
@@ -59,7 +60,15 @@ def described(name: str, place: str, units: Mapping[str, str]) -> Quantity:
     return Quantity(TERMS[name].symbol, meaning, unit_of(name, units), PLACES[place].colour)
 
 
-def written(value: float | None, low: float | None = None, high: float | None = None) -> str:
+def written_lag(value: float | None, low: float | None, high: float | None, mark: str = "") -> str:
+    if value is None:
+        return "–"
+    return with_range(Estimate(value=value, low=low, high=high), mark).replace("-", "−")
+
+
+def written(
+    value: float | None, low: float | None = None, high: float | None = None, mark: str = ""
+) -> str:
     """A value to three figures, with the half-width of its interval to the same place.
 
     A narrow interval gets the places that it needs to show a figure. A very large or very small
@@ -78,10 +87,10 @@ def written(value: float | None, low: float | None = None, high: float | None = 
         last_place = min(last_place, _power(half))
     numbers = [value] if half is None else [value, half]
     decimals = max(0, exponent - last_place)
-    text = " ± ".join(f"{number / 10.0**exponent:z.{decimals}f}" for number in numbers)
+    text = f"{mark} ± ".join(f"{number / 10.0**exponent:z.{decimals}f}" for number in numbers)
     if exponent:
         text = f"{text}e{exponent}" if half is None else f"({text})e{exponent}"
-    return text.replace("-", "−")
+    return text.replace("-", "−") + mark * (half is None)
 
 
 def _power(size: float) -> int:

@@ -21,6 +21,7 @@ from acq.monitor.access import Access
 from acq.monitor.feed import Feed
 from acq.monitor.figures import DESIGNS
 from acq.monitor.frames import Ask, frame
+from decoder.sentences import CHECKS, MEANINGS
 
 Body = TypeVar("Body")
 
@@ -151,7 +152,8 @@ class _Page(_Guarded):
 
 class _Figures(_Guarded):
     def get(self) -> None:
-        self.write(msgspec.json.encode(DESIGNS))
+        page = {"designs": DESIGNS, "meanings": MEANINGS, "checks": CHECKS}
+        self.write(msgspec.json.encode(page))
 
 
 class _Frame(_Guarded):

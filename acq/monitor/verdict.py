@@ -1,8 +1,12 @@
 """The decoder's verdict, as the page shows it."""
 
+from collections.abc import Iterable
+
 from msgspec import Struct
 
+from decoder.notices import Notice
 from decoder.results import Progress
+from decoder.sentences import reason_and_others, sentence
 
 _SHOWN = {
     "collecting": ("collecting", "Collecting"),
@@ -19,10 +23,11 @@ class Banner(Struct, frozen=True):
     reasons: tuple[str, ...] = ()
 
 
-def banner(progress: Progress | None, ended: bool) -> Banner:
+def banner(progress: Progress | None, ended: bool, notices: Iterable[Notice] = ()) -> Banner:
     kind, title = _SHOWN[progress.verdict if progress else "collecting"]
-    detail, *cures = (progress.reason if progress else "nothing has been fitted yet").split("; ", 1)
-    reasons = tuple(f"{text[:1].upper()}{text[1:]}." for text in cures)
+    reason = reason_and_others(progress, notices)[0] or "nothing has been fitted yet"
+    detail, *cures = reason.split("; ", 1)
+    reasons = tuple(map(sentence, cures))
     return Banner(
         kind, "Not converged" if ended and kind == "collecting" else title, detail, reasons
     )

@@ -3,14 +3,15 @@
 import logging
 
 from acq.bus.messages import Health
+from decoder.notices import Notice, in_full
 from hardware.events import Alarm
 
 _log = logging.getLogger(__name__)
 
 
 def alarm_with_code(alarm: Alarm) -> str:
-    """Its text, and the code under which the manual explains it."""
-    return f"{alarm.text} [{alarm.code}]" if alarm.code else alarm.text
+    """Its severity, its text, and the code under which the manual explains it."""
+    return in_full(Notice(alarm.code, alarm.severity, alarm.text))
 
 
 class AlarmLog:

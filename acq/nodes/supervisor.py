@@ -23,6 +23,7 @@ from acq.nodes.rig_deaths import KEEPS_DYING, RigDeaths
 from acq.nodes.roles import Nodes
 from acq.nodes.runlog import RunLog, without_secrets
 from acq.nodes.standby import Standby
+from decoder.notices import add_notices, warning
 from decoder.results import Estimates, Result
 
 _REPEATED_TRIALS = 200  # a restarted decoder publishes these again, for subscribers that lag
@@ -229,7 +230,8 @@ class Run:
         if (last := self._latest.result(self._network.all_decoders)) is None:
             return None
         result = Result(**{name: getattr(last, name) for name in Result.__struct_fields__})
-        result.warnings = ended.warnings + last.warnings
+        damage = [warning("recording-damaged", text) for text in ended.warnings]
+        add_notices(result, damage, first=True)
         return result
 
     def _is_lost(self, remote_role: str) -> bool:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+from msgspec import structs
 
 from acq.analysis.offline import labels
 from acq.config.request import AnalysisRequest
@@ -28,6 +29,7 @@ from acq.report.population import populations
 from acq.report.tables.comparisons import comparisons
 from acq.report.tables.listings import listings
 from acq.report.tables.summaries import summaries
+from decoder.notices import Notice, warning
 
 PAGE, MANIFEST = "index.html", "report.json"
 _OURS = PAGE, MANIFEST, "tables", "figures"
@@ -103,12 +105,14 @@ def _write(
 ) -> dict[str, Any]:
     progress("Summing up", 0)
     cells = [cell for outcome in outcomes for cell in outcome.cells]
-    warnings = [f"{each.path}: {warning}" for each in outcomes for warning in each.warnings]
+    warnings = [_of_file(own, each.path) for each in outcomes for own in each.warnings]
     warnings += _assign(cells, areas)
     fitted = [each.fit for cell in cells for each in cell.data_sets]
-    warnings += fonts.warnings([*areas, *(f"{fit.cell}{fit.condition}" for fit in fitted)])
+    labelled = [*areas, *(f"{fit.cell}{fit.condition}" for fit in fitted)]
+    warnings += [warning("font-lacking", text) for text in fonts.warnings(labelled)]
     if len({each.analyses[0].model_dump_json() for each in outcomes if each.cells}) > 1:
-        warnings.append("the files were not all analysed alike; the report's Methods says how")
+        text = "the files were not all analysed alike; the report's Methods says how"
+        warnings.append(warning("analyses-differ", text))
     groups = populations(cells)
     tables = [t for t in (*listings(cells), *summaries(groups), comparisons(groups)) if t.rows]
     (out / "tables").mkdir(exist_ok=True)
@@ -145,14 +149,20 @@ def _write(
         ],
         "methods": [each._asdict() for each in methods],
         "methods_of_the_eye": behaviour.METHODS if eyes else None,
-        "warnings": warnings,
+        "warnings": [each.text for each in warnings],
+        "notices": msgspec.to_builtins(warnings),
         "files": sorted([*files, MANIFEST]),
     }
     (out / MANIFEST).write_text(json.dumps(manifest, indent=2), encoding="utf-8")
     return manifest
 
 
-def _assign(cells: Sequence[Findings], areas: Mapping[str, Sequence[str]]) -> list[str]:
+def _of_file(notice: Notice, path: Path) -> Notice:
+    about = f"{path}: {notice.cell}" if notice.cell else path
+    return structs.replace(notice, text=f"{about}: {notice.text}")
+
+
+def _assign(cells: Sequence[Findings], areas: Mapping[str, Sequence[str]]) -> list[Notice]:
     """Put each cell in the first area that has a pattern for it. Warns of an empty area."""
 
     def matches(cell: Findings, pattern: str) -> bool:
@@ -165,7 +175,10 @@ def _assign(cells: Sequence[Findings], areas: Mapping[str, Sequence[str]]) -> li
         fitting = (area for area in areas if any(matches(cell, each) for each in areas[area]))
         cell.area = next(fitting, "other")
     empty = [area for area in areas if all(cell.area != area for cell in cells)]
-    return [f"no cell is in the area {area!r}: check its pattern" for area in empty]
+    return [
+        warning("area-empty", f"no cell is in the area {area!r}: check its pattern")
+        for area in empty
+    ]
 
 
 def _earlier_files(out: Path) -> list[Path]:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+from msgspec import structs
+
 from acq.analysis.offline import cell_label
 from acq.bus.messages import RewardTotals
 from acq.config.request import AnalysisRequest
@@ -21,7 +23,9 @@ from acq.report.reading import read
 from acq.report.responses import FittedCell
 from acq.report.tables.table import ReportTable
 from decoder.behaviour_results import EyeBehaviour
+from decoder.notices import Notice
 from decoder.results import ReadoutScore, Tally, described, eye_notes
+from decoder.sentences import warnings_of_recording
 from decoder.settings import Analysis
 
 _FITTING_SHARE = 0.3  # of a file's work, if it is drawn too
@@ -47,7 +51,7 @@ class FileOutcome:
     error: str | None = None
     trials: Tally | None = None
     analyses: list[Analysis] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)  # of the file, and of its cells' verdicts
     choices: list[str] = field(default_factory=list)
     procedures: list[Procedure] = field(default_factory=list)
     joined: tuple[Path, ...] = ()
@@ -70,7 +74,12 @@ def work(job: Job, progress: Progress) -> FileOutcome:
         return FileOutcome(job.path, describe(error))
     result, folder = fitted.result, f"{job.number:02}-{slug(job.path.stem)}"
     outcome = FileOutcome(
-        job.path, None, result.trials, fitted.analyses, result.warnings, result.choices
+        job.path,
+        None,
+        result.trials,
+        fitted.analyses,
+        warnings_of_recording(result),
+        result.choices,
     )
     outcome.procedures, outcome.joined = fitted.procedures * bool(result.fits), job.joined
     outcome.behaviour = result.behaviour
@@ -93,7 +102,7 @@ def work(job: Job, progress: Progress) -> FileOutcome:
             each.fit.cell = cell.name
         outcome.cells.append(cell)
     outcome.warnings += [
-        f"{each.cell}: {text}" for each in result.progress for text in each.warnings
+        structs.replace(own, cell=each.cell) for each in result.progress for own in each.notices
     ]
     outcome.choices += [described(fault) for fault in result.faults if fault.kind == "user"]
     outcome.readout, outcome.rewards = result.readout, fitted.rewards

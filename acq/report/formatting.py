@@ -5,21 +5,24 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from acq.report.tables.table import Row, Spread, Value, columns
-from decoder.results import Estimate
+from decoder import sentences
+from decoder.estimates import Estimate, with_range
+from decoder.result_table import UNCONFIRMED
 from decoder.terms import TERMS
 
 _WORDS = {
     **{name: term.symbol for name, term in TERMS.items()},
     "cd": "CD",
     "frequency_hz": "frequency, Hz",
-    "eye_phase_deg": "eye's lead, °",
-    "phase_deg": "firing's lead, °",
+    "eye_phase_deg": "eye's phase lead, °",
+    "phase_deg": "firing's phase lead, °",
     "sensitivity": "sensitivity, spikes/s per °/s",
     "static_position": "static K",
     "vif": "VIF",
     "src": "SRC",
     "p": "P",
     "lag_ms": "lag, ms",
+    "effective_lag_ms": "effective lag, ms",
     "latency_ms": "latency, ms",
     "axis_deg": "axis, °",
     "preferred_deg": "preferred direction, °",
@@ -44,6 +47,28 @@ _WORDS = {
     "first_value": "mean ± SD",
     "second_value": "mean ± SD",
 }
+#: What the headings mean, by their words. The page lists them all.
+MEANINGS = {
+    **{
+        term.symbol: f"{sentences.meaning(name)}, in {term.unit}"
+        for name, term in TERMS.items()
+        if term.letter
+    },
+    **sentences.MEANINGS,
+    UNCONFIRMED: "unconfirmed: the tracker's noise may have moved this number",
+    "reliable": "the verdict vouches for this number and its interval",
+    "goal": "the coefficient whose precision decides when the cell is done",
+    "n": "the number of fits in the row",
+    "local": "a fit to one condition",
+    "global": "one fit to several conditions",
+    "gain": "the amplitude of eye velocity over that of the stimulus or the head",
+    "sensitivity": "the amplitude of the firing over that of eye velocity",
+    "held-out CD": "the CD of a fit to half of the trials, on the other half",
+    "ceiling": "the held-out CD that the noise of the spikes allows",
+    "SRC": "the standardised regression coefficient",
+    "Cp": "Mallows's Cp, which is lowest for the best choice of terms",
+}
+_TERM_OF_COLUMN = {"phase_deg": "lead", "eye_phase_deg": "lead", "lowest_cp": "Cp"}
 _OUR_WORDS = "model", "term", "quantity", "verdict"  # columns that never hold a user's text
 _USUAL = {"area": "all", "model": "eye"}
 
@@ -52,6 +77,7 @@ class ShownColumn(NamedTuple):
     heading: str
     is_text: bool
     cells: list[str]
+    meaning: str
 
 
 def words(name: str) -> str:
@@ -64,10 +90,10 @@ def shown_columns(rows: Sequence[Row]) -> list[ShownColumn]:
     found = []
     for name in columns(rows):
         values = [row.get(name) for row in rows]
-        cells = [_shown(name, value) for value in values]
-        if set(cells) - {"", _USUAL.get(name)}:
+        cells = [_shown(name, row.get(name), _mark(name, row)) for row in rows]
+        if set(cells) - {"", _USUAL.get(name)} and name != "unconfirmed":
             is_text = any(isinstance(value, str) for value in values)
-            found.append(ShownColumn(words(name), is_text, cells))
+            found.append(ShownColumn(words(name), is_text, cells, _meaning(name)))
     return found
 
 
@@ -82,7 +108,18 @@ def with_interval(name: str, estimate: Estimate) -> tuple[str, str]:
     return _number(value, places), f"{_number(low, places)} to {_number(high, places)}"
 
 
-def _shown(column: str, value: Value) -> str:
+def _meaning(column: str) -> str:
+    if column.startswith("check_"):
+        return f"how many pass: {sentences.CHECKS.get(column.removeprefix('check_'), '')}"
+    return MEANINGS.get(_TERM_OF_COLUMN.get(column, words(column).partition(",")[0]), "")
+
+
+def _mark(column: str, row: Row) -> str:
+    """A row's `unconfirmed` names some of its other columns."""
+    return UNCONFIRMED * (column in str(row.get("unconfirmed", "")).split())
+
+
+def _shown(column: str, value: Value, mark: str) -> str:
     match value:
         case None | Spread(None):
             return ""
@@ -90,16 +127,18 @@ def _shown(column: str, value: Value) -> str:
             return "yes" if value else "no"
         case str():
             return value.replace("_", " ").replace("cd", "CD") if column in _OUR_WORDS else value
+        case Estimate():
+            return with_range(value, mark).replace("-", "−") if value.value is not None else ""
         case Spread(float() | int() as mean, sd):
             places = _places(column, max(abs(mean), sd or 0))
-            centre = _number(mean, 0 if isinstance(mean, int) else places)
+            centre = _number(mean, 0 if isinstance(mean, int) else places) + mark
             return centre if sd is None else f"{centre} ± {_number(sd, places)}"
         case float() if column == "p":
             return "< 0.0001" if value < 1e-4 else f"{value:.2g}"
         case float() if column.endswith(("_deg", "_deg_s", "_ms")):
             return f"{round(value, 1):g}"
         case float():
-            return _number(value, _places(column, abs(value)))
+            return _number(value, _places(column, abs(value))) + mark
     return str(value).replace("-", "−")
 
 

@@ -15,7 +15,7 @@ from decoder.fitting.averages.ensemble_fits import View
 from decoder.fitting.averages.traces import SIGNALS, Traces
 from decoder.fitting.single_trials.design import unit_vectors
 from decoder.fitting.single_trials.excerpt import excerpt
-from decoder.results import Fit, finite
+from decoder.results import CycleAverage, Fit, Result, finite
 from hardware.events import Event
 
 _HISTORY_GROWTH = 1.15  # the fits are noted each time that the trials have grown by this
@@ -37,16 +37,18 @@ class Gatherer:
                 cells = site.estimator.fits(epoch.condition.name, checked=False)[: self._drawn]
                 self._history[site].append([cell.fits[:2] for cell in cells])
 
-    def cells(self) -> list[FittedCell]:
-        """Call it after the session's `result`."""
+    def cells(self, result: Result) -> list[FittedCell]:
+        """`result` is the session's, whose cycles have the final gain of the eye."""
         return [
-            self._cell(site, found, index)
+            self._cell(site, found, index, result.cycles)
             for site, found in self.session.latest.items()
             if site.estimator.trials
             for index in range(len(found.cells))
         ]
 
-    def _cell(self, site: RecordingSite, found: SiteFindings, index: int) -> FittedCell:
+    def _cell(
+        self, site: RecordingSite, found: SiteFindings, index: int, cycles: list[CycleAverage]
+    ) -> FittedCell:
         estimator, cell, drawn = site.estimator, found.cells[index], index < self._drawn
         name, unit, responses = estimator.cells[index], int(estimator.units[index]), []
         if view := cell.view:
@@ -66,7 +68,12 @@ class Gatherer:
             cell.fits,
             earlier + cell.fits[:2],
             found.judgements[index].progress,
-            [structs.replace(each, cells=[each.cells[index]]) for each in found.cycles],
+            [
+                structs.replace(each, cells=[own])
+                for each in cycles
+                for own in each.cells
+                if own.cell == name
+            ],
             excerpt(estimator.recent, unit, cell.rls.fit, cell.rls.analysis) if shown else None,
             bool(view and view.apart),
             frozenset(rare),

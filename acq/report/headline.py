@@ -2,24 +2,37 @@
 
 from typing import NamedTuple
 
+from msgspec import structs
+
 from acq.report.findings import Findings
 from acq.report.formatting import with_interval
-from decoder.results import Estimate, Fit, described, has_numbers, leading_fit
+from acq.report.tables.listings import sine_row
+from acq.report.tables.table import Row
+from decoder import sentences
+from decoder.notices import Notice, in_full, with_code
+from decoder.result_table import UNCONFIRMED
+from decoder.results import Fit, Progress, estimates_of, fault_notice, leading_fit
 from decoder.terms import QUANTITIES, unit_of
 
 
 class ShownEstimate(NamedTuple):
     symbol: str
+    meaning: str
     unit: str
     value: str
     interval: str
+    standing: str
 
 
 class Headline(NamedTuple):
     estimator: str
     facts: list[str]
+    reason: str
     estimates: list[ShownEstimate]
+    sines: list[Row]
+    checks: list[str]  # the instrumental variable and the test of fit, in sentences
     warnings: list[str]
+    notes: list[str]
 
 
 def headline(cell: Findings) -> Headline:
@@ -28,28 +41,38 @@ def headline(cell: Findings) -> Headline:
     if fit.axis_deg is not None:
         facts.append(f"along {fit.axis_deg:.0f}°")
     if fit.cd is not None:
-        facts.append(f"CD {fit.cd:.2f}")
-    reason = cell.progress.reason if cell.progress else None
-    warnings = [text for text in dict.fromkeys(troubles(cell) + fit.warnings) if text != reason]
+        facts.append(f"CD (R²) {fit.cd:.2f}")
+    reason, others = sentences.reason_and_others(cell.progress, fit.notices)
+    said = sentences.confirmation(fit), sentences.richer_gain(fit.richer_model)
+    checks = [f"{UNCONFIRMED} {with_code(each)}" for each in others if each.code == "unconfirmed"]
+    checks += [sentences.sentence(text) for text in said if text]
+    rest = [each for each in troubles(cell) + others if each.code != "unconfirmed"]
     return Headline(
-        "RLS" if fit.estimator == "rls" else "Ensemble", facts, _estimates(fit), warnings
+        "RLS" if fit.estimator == "rls" else "Ensemble",
+        facts,
+        sentences.sentence(reason),
+        _estimates(fit, cell.progress),
+        list(map(sine_row, cell.cycles)),
+        checks,
+        [in_full(each) for each in rest if each.severity != "note"],
+        [in_full(each) for each in rest if each.severity == "note"],
     )
 
 
-def troubles(cell: Findings) -> list[str]:
-    return [*map(described, cell.faults), *(cell.progress.warnings if cell.progress else ())]
+def troubles(cell: Findings) -> list[Notice]:
+    found = *map(fault_notice, cell.faults), *(cell.progress.notices if cell.progress else ())
+    return list(dict.fromkeys(structs.replace(each, cell=None) for each in found))
 
 
-def _estimates(fit: Fit) -> list[ShownEstimate]:
-    if not has_numbers(fit):
-        return []
-    lag = Estimate(value=fit.lag_ms, low=fit.lag_low_ms, high=fit.lag_high_ms)
+def _estimates(fit: Fit, progress: Progress | None) -> list[ShownEstimate]:
+    """Those that have a value. A notice says why any other has none."""
     shown = []
-    for name, estimate in {**fit.coefficients, "lag_ms": lag}.items():
-        value, interval = with_interval(name, estimate)
-        if name in fit.undetermined:
-            interval = "not determined"
-        shown.append(
-            ShownEstimate(QUANTITIES[name].symbol, unit_of(name, fit.units), value, interval)
-        )
+    for name, estimate in estimates_of(fit).items():
+        if estimate.value is not None:
+            value, interval = with_interval(name, estimate)
+            value += UNCONFIRMED * (name in fit.unconfirmed)
+            symbol, unit = QUANTITIES[name].symbol, unit_of(name, fit.units)
+            standing = sentences.standing(name, fit, progress)
+            meaning = sentences.meaning(name)
+            shown.append(ShownEstimate(symbol, meaning, unit, value, interval, standing))
     return shown

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import jinja2
 import tomli_w
+from msgspec import structs
 
 from acq.report import behaviour
 from acq.report.files import FileOutcome
 from acq.report.findings import DataSet, Findings
-from acq.report.formatting import shown_columns, words
+from acq.report.formatting import MEANINGS, shown_columns, words
 from acq.report.headline import headline, troubles
 from acq.report.methods.paragraph import Paragraph
 from acq.report.population import MODELS
@@ -21,9 +22,9 @@ from acq.report.tables.listings import spread_of
 from acq.report.tables.summaries import half_width, lowest
 from acq.report.tables.table import ReportTable, Row, Spread, Value
 from decoder.fitting.averages.checks import NAMES
-from decoder.results import tally_line
+from decoder.notices import Notice, in_full
+from decoder.results import estimates_of, has_numbers, tally_line
 
-_ONLY_SAVED = "fits", "responses"  # too long for a page
 _MOST_CELLS = 200  # that get a section without having figures
 
 
@@ -35,7 +36,7 @@ class ModelFits(NamedTuple):
 
 def render(
     outcomes: Sequence[FileOutcome],
-    warnings: Sequence[str],
+    warnings: Sequence[Notice],
     tables: Sequence[ReportTable],
     figures: Sequence[tuple[str, str]],
     methods: Sequence[Paragraph],
@@ -48,16 +49,17 @@ def render(
     shown = [
         cell for i, cell in enumerate(cells) if cell.figures or i < _MOST_CELLS or troubles(cell)
     ]
-    beside_a_cell = tuple({text for cell in shown for text in troubles(cell)})
+    general = [in_full(each) for each in warnings if not each.cell]  # the rest are by their cells
     failed = [f"Left out: {outcome.error}" for outcome in outcomes if outcome.error]
     return _template().render(
         software=software,
-        warnings=failed + [text for text in warnings if not text.endswith(beside_a_cell)],
+        warnings=failed + general,
+        meanings=MEANINGS,
         outcomes=outcomes,
         files=_files(outcomes),
         cells=shown,
         cell_count=len(cells),
-        tables=[table for table in tables if table.name not in _ONLY_SAVED],
+        tables=[table for table in tables if table.name not in _not_shown(cells)],
         has_responses=any(table.name == "responses" for table in tables),
         figures=[*figures, *(each for outcome in outcomes for each in outcome.figures)],
         eye_tables=eye_tables,
@@ -67,6 +69,14 @@ def render(
         settings=_settings(outcomes),
         svg_base64=lambda stem: b64encode((out / f"{stem}.svg").read_bytes()).decode(),
     )
+
+
+def _not_shown(cells: Sequence[Findings]) -> set[str]:
+    """The tables that are too long for a page, or that would only repeat its opening."""
+    names = {"fits", "responses"}
+    if len(cells) == 1:
+        names |= {"sines"} if cells[0].timings else {"sines", "cells"}
+    return names
 
 
 def _template() -> jinja2.Template:
@@ -101,25 +111,29 @@ def _files(outcomes: Sequence[FileOutcome]) -> list[Row]:
 
 
 def _fits_by_model(cell: Findings) -> Iterator[ModelFits]:
-    """Each warning is given once, with the fits that it concerns."""
+    """Fits without numbers get no row. Each warning is given once, with the fits it concerns."""
     for model, same in groupby(cell.data_sets, lambda each: each.fit.model):
         own, concerned = list(same), defaultdict(list)
         for each in own:
-            for warning in each.fit.warnings:
-                concerned[warning].append(_label(each))
-        warnings = [f"{', '.join(names)}: {text}" for text, names in concerned.items()]
-        yield ModelFits(MODELS[model], [_fit(each) for each in own], warnings)
+            for notice in each.fit.notices:
+                if notice.severity != "note" and notice.code != "no-average":
+                    concerned[notice].append(_label(each))
+        about = (structs.replace(each, cell=", ".join(names)) for each, names in concerned.items())
+        rows = [_fit(each) for each in own if has_numbers(each.fit)]
+        yield ModelFits(MODELS[model], rows, list(map(in_full, about)))
 
 
 def _fit(data_set: DataSet) -> Row:
-    fit = data_set.fit
+    fit, estimates = data_set.fit, estimates_of(data_set.fit)
     row: dict[str, Value] = {"fit": _label(data_set), "trials": fit.trials}
     for term, each in fit.coefficients.items():
         row[term] = Spread(each.value, half_width(each.low, each.high))
     failed = [words(name) for name in NAMES if (fit.checks or {}).get(name) is False]
     return row | {
         "static_position": spread_of(fit.static_position),
-        "lag_ms": Spread(fit.lag_ms, half_width(fit.lag_low_ms, fit.lag_high_ms)),
+        "lag_ms": estimates["lag_ms"],
+        "effective_lag_ms": spread_of(estimates["effective_lag_ms"]),
+        "unconfirmed": " ".join(fit.unconfirmed),
         "cd": fit.cd,
         "cd_held_out": fit.cd_held_out,
         "cd_ceiling": fit.cd_ceiling,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from msgspec import structs
 
-from acq.analysis.offline import require_a_fit
+from acq.analysis.offline import recording_notices, require_a_fit
 from acq.analysis.session import Session
 from acq.analysis.session_with_eye import SessionWithEye
 from acq.bus.messages import RewardTotals
@@ -25,6 +25,7 @@ from acq.report.methods.procedure import Procedure
 from acq.report.responses import FittedCell, Response
 from decoder.condition import Condition
 from decoder.fitting.averages.traces import Traces, fit_traces
+from decoder.notices import Notice, add_notices, warning
 from decoder.results import Result, Tally
 from decoder.settings import Analysis, FitError
 from hardware.events import Event, joined
@@ -55,7 +56,7 @@ def read(
         if more or is_recording(path):
             recording = Recording(path, *more)
             fitted = of_events(recording.start, _events(recording, progress), request, drawn)
-            fitted.result.warnings[:0] = recording.warnings()
+            add_notices(fitted.result, recording_notices(recording), first=True)
             for procedure in fitted.procedures:
                 procedure.joined = bool(more)
         else:
@@ -81,10 +82,12 @@ def of_events(
         for gatherer in gatherers:
             gatherer.feed(event)
     results = [gatherer.session.result() for gatherer in gatherers]
-    results[0].warnings += notes
-    cells: dict[str, list[FittedCell]] = {cell.name: [cell] for cell in gatherers[0].cells()}
-    for gatherer in gatherers[1:]:
-        for cell in gatherer.cells():
+    add_notices(results[0], notes)
+    cells: dict[str, list[FittedCell]] = {
+        cell.name: [cell] for cell in gatherers[0].cells(results[0])
+    }
+    for gatherer, result in zip(gatherers[1:], results[1:], strict=True):
+        for cell in gatherer.cells(result):
             cells.get(cell.name, []).append(cell)
     session, *others = (gatherer.session for gatherer in gatherers)
     other = others[0].analysis if others else None
@@ -114,7 +117,7 @@ def _of_table(table: dict[str, list[Traces]], request: AnalysisRequest) -> Fitte
         try:
             cells = [[cell, fitted(cell.name, other)] for (cell,) in cells]
         except FitError as error:
-            result.warnings.append(_not_compared(error))
+            add_notices(result, [_not_compared(error)])
     compared = cells[0][1].analysis if cells and len(cells[0]) > 1 else None
     analyses = [analysis, compared] if compared else [analysis]
     return FittedFile(result, cells, extraction.of_table(table, analysis, compared), analyses)
@@ -125,5 +128,6 @@ def _other_model(request: AnalysisRequest, analysis: Analysis) -> AnalysisReques
     return structs.replace(request, changes=request.changes | changes)
 
 
-def _not_compared(error: FitError) -> str:
-    return f"the eye and retinal-error models cannot be compared: {error}"
+def _not_compared(error: FitError) -> Notice:
+    text = f"the eye and retinal-error models cannot be compared: {error}"
+    return warning("models-not-compared", text)

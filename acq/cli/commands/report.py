@@ -12,6 +12,7 @@ from acq.cli.output import print_json
 from acq.config.request import AnalysisRequest
 from acq.errors import InputError
 from acq.garbage_collection import collect_seldom
+from decoder.notices import Notice, in_full
 
 
 @takes_analysis
@@ -52,7 +53,8 @@ def command(
     if as_json:
         print_json(manifest)
     else:
-        file_options.print_warnings(manifest["warnings"])
+        for each in manifest["notices"]:
+            print(in_full(Notice(each["code"], each["severity"], each["text"])))
         print(f"The report is {out / PAGE}")
     if failed := failures([each["error"] for each in manifest["inputs"]]):
         raise InputError(f"left out of the report: {failed}")

@@ -20,7 +20,9 @@ def command(
     from acq.analysis.offline import alarms_in
 
     verdict = verify(Recording(recording))
-    verdict.alarms += [each for each in alarms_in(recording) if each not in verdict.alarms]
+    unrecorded = [each for each in alarms_in(recording) if each.text not in verdict.alarms]
+    verdict.notices += unrecorded
+    verdict.alarms += [each.text for each in unrecorded]
     if as_json:
         print_json(verdict)
         return
@@ -37,6 +39,5 @@ def command(
     print(f"Rewards: {verdict.rewards}")
     if verdict.loop_delay:
         print(f"Loop delay: {verdict.loop_delay}")
-    coded = {notice.text: with_code(notice) for notice in verdict.notices if notice.code}
-    for alarm in verdict.alarms:
-        print(f"Alarm at {coded.get(alarm, alarm)}")
+    for notice in verdict.notices:
+        print(f"{notice.severity.capitalize()} at {with_code(notice)}")

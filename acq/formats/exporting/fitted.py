@@ -11,13 +11,15 @@ from acq.analysis.session import Session
 from acq.config.request import AnalysisRequest
 from acq.events import End, Start, Trial
 from acq.formats.exporting.contents import Contents
-from decoder.results import Fit
+from decoder.results import Fit, Progress
 from decoder.settings import FitError
 from decoder.terms import unit_of
 from hardware.events import Event
 
-_NAMES = "cell", "estimator", "model", "scope", "condition"
-_OF_FIT = "trials", "axis_deg", "lag_ms", "cd"
+_NAMES = "cell", "estimator", "model", "scope", "condition", "instrument"
+_OF_FIT = "trials", "axis_deg", "lag_ms", "cd", "lag_low_ms", "lag_high_ms"
+_OF_EFFECTIVE_LAG = "effective_lag_ms", "effective_lag_low_ms", "effective_lag_high_ms"
+_WORDS = "verdict", "reliable", "unconfirmed", "undetermined", "codes"
 _OF_TERM = "value", "low", "high", "ols_low", "ols_high"
 
 
@@ -26,6 +28,7 @@ class FitColumns:
     fits: list[Fit] = field(default_factory=list)
     rejections: list[str] = field(default_factory=list)  # for each trial; "" if it was accepted
     analysis: str = ""  # the settings, as JSON
+    progress: dict[str, Progress] = field(default_factory=dict)  # by cell
 
     def columns(self) -> dict[str, np.ndarray]:
         """A row for each coefficient of each fit. A value that cannot be had is NaN."""
@@ -33,13 +36,30 @@ class FitColumns:
         text = {name: [getattr(fit, name) or "" for fit, _, _ in rows] for name in _NAMES}
         text["term"] = [term for _, term, _ in rows]
         text["unit"] = [unit_of(term, fit.units) for fit, term, _ in rows]
+        words = [self._words(fit) for fit, _, _ in rows]
+        text |= {name: [each[name] for each in words] for name in _WORDS}
         numbers = {name: [getattr(each, name) for _, _, each in rows] for name in _OF_TERM}
-        numbers |= {name: [getattr(fit, name) for fit, _, _ in rows] for name in _OF_FIT}
+        numbers |= {
+            name: [getattr(fit, name) for fit, _, _ in rows] for name in _OF_FIT + _OF_EFFECTIVE_LAG
+        }
+        numbers["richer_gain"] = [fit.richer_model and fit.richer_model.gain for fit, _, _ in rows]
         return {
             **{name: np.array(values, object) for name, values in text.items()},
             **{name: np.array(values, float) for name, values in numbers.items()},
             "warnings": np.array(["; ".join(fit.warnings) for fit, _, _ in rows], object),
         }
+
+    def _words(self, fit: Fit) -> dict[str, str]:
+        """The verdict is about the RLS fit alone."""
+        progress = self.progress.get(fit.cell) if fit.estimator == "rls" else None
+        lists: tuple[list[str], ...] = (
+            [progress.verdict] if progress else [],
+            progress.reliable if progress else [],
+            fit.unconfirmed,
+            fit.undetermined,
+            [each.code for each in fit.notices],
+        )
+        return dict(zip(_WORDS, map(" ".join, lists), strict=True))
 
 
 def survey_and_fit(contents: Contents) -> FitColumns:
@@ -63,5 +83,7 @@ def _fit(start: Start, events: Iterator[Event]) -> FitColumns:
             onsets_us.append(event.onset_us)
     reasons = session.rejections()
     rejections = [reasons.get(onset_us, "") for onset_us in onsets_us]
-    fits = [fit for fit in session.result().fits if fit.cd is not None]
-    return FitColumns(fits, rejections, session.analysis.model_dump_json())
+    result = session.result()
+    fits = [fit for fit in result.fits if fit.cd is not None]
+    progress = {each.cell: each for each in result.progress}
+    return FitColumns(fits, rejections, session.analysis.model_dump_json(), progress)

@@ -9,13 +9,14 @@ const ROWS_DRAWN = 40;
 
 const warning = (cell) => (cell.losing && cell.verdict !== "unreliable" ? " ⚠" : "");
 const percent = (share) => (share > 9.99 ? ">999%" : `${Math.round(100 * share)}%`);
-const named = (name, cell) => `${VERDICTS[cell.verdict].mark} ${name}${warning(cell)}`;
+const named = (name, cell) =>
+  `${VERDICTS[cell.verdict].mark} ${name}${cell.mixed ? ` (${cell.symbol})` : ""}${warning(cell)}`;
 
 // No number is longer than the style sheet allows for.
 export const COLUMNS = [
   { key: "name", label: "cell", text: named },
-  { key: "b", label: "B", text: brief },
-  { key: "precision", label: "± B", text: (share) => (share < 0.005 ? "<1%" : percent(share)) },
+  { key: "value", label: "coefficient", text: brief },
+  { key: "precision", label: "±", text: (share) => (share < 0.005 ? "<1%" : percent(share)) },
   { key: "cd", label: "CD", text: (cd) => (cd < -9.99 ? "<−10" : brief(cd)) },
   { key: "remaining", label: "to go", text: (count) => (count > 5000 ? ">5000" : String(count)) },
 ];
@@ -42,19 +43,33 @@ export class CellList {
     const heads = COLUMNS.map(({ key, label }) =>
       element("th", { onclick: (event) => this.sortBy(key, event.target) }, label),
     );
+    [, this.valueHead, this.precisionHead] = heads;
+    heads[3].dataset.meaning = "CD";
+    heads[4].title = "About how many more trials, cycles or seconds the goal needs";
     $("#cells thead").append(row("th", heads));
     addEventListener("resize", () => this.cells.length && this.fitNames());
   }
 
   show(cells, chosen) {
     const moved = chosen !== this.chosen;
-    const renamed = cells.length !== this.cells.length;
-    [this.cells, this.chosen] = [cells, chosen];
+    let renamed = cells.length !== this.cells.length;
+    const mixed = cells.some(({ symbol }) => symbol !== cells[0].symbol);
+    renamed ||= mixed !== this.cells[0]?.mixed;
+    [this.cells, this.chosen] = [cells.map((cell) => ({ ...cell, mixed })), chosen];
+    this.nameGoal(mixed ? "" : (cells[0]?.symbol ?? ""));
     if (renamed && cells.length) this.fitNames();
     const converged = cells.filter((cell) => cell.verdict === "converged").length;
     write("#census", `${converged} of ${cells.length} converged`);
     this.sort();
     if (moved) this.reveal();
+  }
+
+  // The numbers are those of the goal's term. If cells differ in it, each row names its own.
+  nameGoal(symbol) {
+    const labels = [symbol || "goal", `± ${symbol}`];
+    [this.valueHead, this.precisionHead].forEach((head, i) => {
+      if (head.textContent !== labels[i]) head.textContent = labels[i];
+    });
   }
 
   // Long names get a line to themselves, and all rows are as high as the longest needs.

@@ -8,6 +8,13 @@ export function element(tag, properties, ...children) {
   return made;
 }
 
+// An element with one `data-` attribute.
+export function marked(tag, key, name, ...children) {
+  const made = element(tag, {}, ...children);
+  made.dataset[key] = name;
+  return made;
+}
+
 export function row(tag, texts, properties = {}) {
   const cell = (text) => (text instanceof Node ? text : element(tag, {}, text));
   return element("tr", properties, ...texts.map(cell));

@@ -104,6 +104,6 @@ export class Overview {
     if (!cell) return null;
     const { words, colour } = VERDICTS[cell.verdict];
     const numbers = COLUMNS.slice(1).map((column) => [column.label, entry(column, cell)]);
-    return { rows: [[cell.name, words, colour], ...numbers], marker: this.box(i) };
+    return { rows: [[cell.name, words, colour], ["goal", cell.symbol], ...numbers], marker: this.box(i) };
   }
 }

@@ -5,8 +5,9 @@ import { enableControls, listen } from "./controls.js";
 import { cuePanels, cueState } from "./cues.js";
 import { $, call, clock, write } from "./dom.js";
 import { askForFrame } from "./line.js";
+import { setMeanings } from "./meanings.js";
 import { Overview, withNames } from "./overview.js";
-import { showAlarms, showHealth, showPanels } from "./panels.js";
+import { showAlarms, showHealth, showPanels, withSeverities } from "./panels.js";
 import { postPlots, setDesigns } from "./plots.js";
 import { toggleSound } from "./sounds.js";
 import { showTraces, tracesSince } from "./traces.js";
@@ -82,9 +83,9 @@ function show(frame) {
     showHealth(frame.health);
     write("#rewards", frame.rewards);
   }
-  showAlarms(frame.alarms);
+  showAlarms(frame.alarm_lines);
   if (frame.panels) {
-    panels = frame.panels;
+    panels = { ...frame.panels, log: withSeverities(frame.panels) };
     showPanels(panels, (condition) => choose({ condition }));
     cellList.show(panels.cells, panels.cell);
     overview.show(panels.cells, panels.cell);
@@ -104,7 +105,9 @@ const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 async function fetchDesigns() {
   try {
-    setDesigns(await call("figures"));
+    const page = await call("figures");
+    setDesigns(page.designs);
+    setMeanings(page);
   } catch (error) {
     console.warn(error);
     setTimeout(fetchDesigns, 300);

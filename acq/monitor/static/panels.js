@@ -1,6 +1,6 @@
 // The parts of the page that are text.
 
-import { $, clock, element, fill, row, write } from "./dom.js";
+import { $, clock, element, fill, marked, row, write } from "./dom.js";
 import { showEye } from "./eye.js";
 import { showQuantities } from "./quantities.js";
 import { VERDICTS } from "./verdicts.js";
@@ -8,8 +8,9 @@ import { VERDICTS } from "./verdicts.js";
 const CHECKS = { cd: "CD", vif: "VIF", even_residuals: "even residuals" };
 const LOGGED = {
   pause: "Paused", resume: "Resumed", reward: "Reward asked for", new_cell: "New cell",
-  note: "Note", exclude: "Left out", stop: "Stop", end: "Ended", gap: "⚠ Gap", alarm: "⚠ Alarm",
+  note: "Note", exclude: "Left out", stop: "Stop", end: "Ended", gap: "⚠ Gap",
 };
+const LONG_DETAIL = 60; // letters
 
 export function showHealth(gauges) {
   fill($("#health"), gauges, () =>
@@ -18,6 +19,15 @@ export function showHealth(gauges) {
       return element("span", { className: worry ? "worry" : "" }, label, element("b", {}, reading));
     }),
   );
+}
+
+// An alarm gets its severity and its code. One that is only a note is no cause for worry.
+export function withSeverities({ log, log_alarms }) {
+  return log.map(([seconds, kind, text]) => {
+    if (kind !== "alarm") return [seconds, kind, text];
+    const [severity, line] = log_alarms[text];
+    return [seconds, severity === "note" ? "notice" : kind, line];
+  });
 }
 
 export function showAlarms(alarms) {
@@ -37,6 +47,7 @@ export function showPanels(panels, chooseCondition) {
   if (panels.cell === null) return showEye(panels.eye, chooseCondition);
   showQuantities(panels.quantities);
   showVerdict(panels);
+  showRicher(panels);
   showChecks(panels.checks);
   showSine(panels.sine, panels.plots.components.layers);
   hideUnused(panels);
@@ -44,13 +55,15 @@ export function showPanels(panels, chooseCondition) {
 }
 
 // Once there is firing to show, a plot that only ramps can fill gives up its room.
-function hideUnused({ cuts, sine, plots }) {
+function hideUnused({ cuts, sine, plots, checks }) {
   const ramps = cuts === "trials" && !sine.length;
-  const filled = (name) => Object.values(plots[name].layers).some(({ x }) => x.length);
+  const filled = (name) => Object.values(plots[name].layers).some(({ x }) => x.length > 1);
   const settled = filled("average") && (!ramps || filled("cd"));
   for (const name of ["raster", "cd", "tuning"]) {
     $(`[data-plot="${name}"]`).parentNode.hidden = settled && !filled(name);
   }
+  const made = checks.flatMap(Object.values).some((passed) => typeof passed === "boolean");
+  $("#checks").parentNode.hidden = settled && !made;
 }
 
 function showSine(rows, velocities) {
@@ -60,18 +73,22 @@ function showSine(rows, velocities) {
   fill($("#sine"), rows, () => rows.flatMap(entry));
 }
 
-function showVerdict({ verdict, losing, warnings, choices }) {
+function showVerdict({ verdict, remarks }) {
   $("#verdict").className = `decoded ${verdict.kind}`;
   write("#verdict h1", `${VERDICTS[verdict.kind].mark} ${verdict.title}`);
   write("#detail", verdict.detail);
-  const lines = [
-    ...losing.map((text) => ["urgent", `⚠ ${text}`]),
-    ...verdict.reasons.map((text) => ["", text]),
-    ...warnings.map((text) => ["", `⚠ ${text}`]),
-    ...choices.map((text) => ["choice", text]),
-  ];
+  $("#detail").classList.toggle("long", verdict.detail.length > LONG_DETAIL);
   const line = ([className, text]) => element("li", { className }, text);
-  fill($("#reasons"), lines, () => lines.map(line));
+  fill($("#reasons"), remarks, () => remarks.map(line));
+}
+
+function showRicher({ richer, plots }) {
+  const names = ["step_response", "nonlinearity"];
+  for (const name of names) $(`[data-plot="${name}"]`).hidden = !plots[name];
+  $("#richer").hidden = !names.some((name) => plots[name]);
+  if (!richer) return;
+  write("#richer-gain", richer.gain);
+  write("#departures", richer.departures.length ? `⚠ ${richer.departures.join(", ")}` : "");
 }
 
 function showChecks(columns) {
@@ -79,10 +96,11 @@ function showChecks(columns) {
     if (typeof passed !== "boolean") return "–";
     return element("td", { className: passed ? "pass" : "fail" }, passed ? "✓" : "✕");
   };
+  const named = (name) => marked("td", "check", name, CHECKS[name] ?? name);
   fill($("#checks"), columns, () => [
     row("th", ["", "this", "all"]),
     ...Object.keys(columns[0]).map((name) =>
-      row("td", [CHECKS[name] ?? name, ...columns.map((checks) => mark(checks[name]))]),
+      row("td", [named(name), ...columns.map((checks) => mark(checks[name]))]),
     ),
   ]);
 }
@@ -96,7 +114,7 @@ function showTrials({ conditions, condition, tally }, choose) {
     Object.entries(lost).sort().map(([reason, count]) => `${count}\u00a0${reason}`).join(", ");
   const before = $("#trials [aria-selected=true] td")?.textContent;
   fill($("#trials table"), [conditions, condition], () => [
-    row("th", ["condition", "accepted", "rejected"]),
+    row("th", conditions.length ? ["condition", "accepted", "rejected"] : []),
     ...conditions.map(([name, count, lost]) =>
       row("td", [name, count, reasons(lost) || 0], {
         ariaSelected: String(name === condition),
@@ -116,7 +134,9 @@ new ResizeObserver(revealCondition).observe($("#trials .scroll"));
 function showLog(log) {
   const line = ([seconds, kind, text]) => {
     const className = kind === "gap" || kind === "alarm" ? "worry" : "";
-    return row("td", [clock(seconds), LOGGED[kind] + (text && `: ${text}`)], { className });
+    // An alarm's text begins with its own severity.
+    const said = [LOGGED[kind], text].filter(Boolean).join(": ");
+    return row("td", [clock(seconds), kind === "alarm" ? `⚠ ${said}` : said], { className });
   };
   fill($("#log table"), log, () => log.map(line).reverse());
 }

@@ -1,24 +1,19 @@
 // The column of each fitted quantity: for the chosen cell, and for all cells side by side.
 
-import { $, element, fill, write } from "./dom.js";
+import { $, element, fill, marked, write } from "./dom.js";
 
 const part = (tag, className) => element(tag, { className });
 
-function marked(tag, key, name) {
-  const made = element(tag, {});
-  made.dataset[key] = name;
-  return made;
-}
-
-export function showQuantities(quantities) {
+export function showQuantities(all) {
+  const quantities = all.filter(({ empty }) => !empty);
   const names = quantities.map(({ name, symbol }) => `${name} ${symbol}`);
-  const heading = ({ symbol, meaning }) =>
-    element("h3", {}, symbol, " ", element("small", {}, meaning));
+  const heading = ({ symbol, meaning, hint }) =>
+    element("h3", { title: `${symbol}: ${hint}` }, symbol, " ", element("small", {}, meaning));
   fill($("#quantities"), names, () =>
     quantities.map((each) => {
       const others = element("p", {}, part("span", "ensemble"), " ", part("span", "truth"));
-      const plot = marked("div", "plot", each.name);
-      return element("div", { id: each.name }, heading(each), part("p", "rls"), others, plot);
+      const texts = [heading(each), part("p", "rls"), part("p", "standing"), others];
+      return element("div", { id: each.name }, ...texts, marked("div", "plot", each.name));
     }),
   );
   fill($("#population"), names, () =>
@@ -30,14 +25,16 @@ export function showQuantities(quantities) {
   );
   fill($("#terms"), names, () =>
     quantities
-      .filter(({ name }) => name !== "lag_ms")
+      .filter(({ name }) => !name.endsWith("_ms"))
       .map(({ symbol, colour }) => element("i", { style: `--key: ${colour}` }, symbol)),
   );
-  for (const { name, rls, ensemble, truth } of quantities) {
+  for (const { name, rls, ensemble, truth, standing } of quantities) {
     write(`#${name} .rls`, rls);
-    write(`#${name} .ensemble`, ensemble);
+    write(`#${name} .standing`, standing);
+    write(`#${name} .ensemble`, ensemble === "–" ? "" : ensemble);
     write(`#${name} .truth`, truth && `truth ${truth}`);
   }
+  $("#ensemble").hidden = quantities.every(({ ensemble }) => ensemble === "–");
   $("#truth").hidden = !quantities.some(({ truth }) => truth);
 
   // The style sheet shrinks the type until the longest number fits its column.

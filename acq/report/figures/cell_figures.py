@@ -13,7 +13,7 @@ from acq.report.responses import FittedCell
 from decoder.cells import tuning
 from decoder.fitting.averages import checks
 from decoder.fitting.averages.lag_scan import LagScan
-from decoder.results import Fit
+from decoder.results import Fit, RicherModel, estimates_of
 
 _MOST_NAMED = 12  # conditions in a legend
 
@@ -75,7 +75,7 @@ def convergence(cell: FittedCell) -> Figure | None:
         return None
     cuts, last = cell.analysis.cuts, history[-1]
     counted = "Usable time (s)" if cuts == "seconds" else f"Accepted {cuts}"
-    names = [name for name in (*cell.analysis.terms, "lag") if _estimate(last, name)[0] is not None]
+    names = [n for n in estimates_of(last) if n != "bias" and _estimate(last, n)[0] is not None]
     if not names:
         return None
     figure, (row,) = drawing.panels(1, len(names), 2.0, min(drawing.WIDTH, 2.4 * len(names)))
@@ -92,8 +92,30 @@ def convergence(cell: FittedCell) -> Figure | None:
                     if (span := 3 * (high[-1] - low[-1])) > 0:  # early ones can be far wider
                         bottom, top = axes.get_ylim()
                         axes.set_ylim(max(bottom, value[-1] - span), min(top, value[-1] + span))
-        label = "Lag (ms)" if name == "lag" else drawing.coefficient_label(name, [last])
+        label = drawing.coefficient_label(name, [last])
+        label += ", unconfirmed" * (name in last.unconfirmed)
         axes.set(xlabel=counted, ylabel=label)
+    drawing.legend(figure)
+    return figure
+
+
+def richer_model(richer: RicherModel) -> Figure | None:
+    both = (
+        (richer.step_response, "Free filter", "Time from a step in velocity of 1°/s (ms)"),
+        (richer.nonlinearity, "Nonlinearity", "Velocity (°/s)"),
+    )
+    curves = [(curve, title, across) for curve, title, across in both if curve]
+    if not curves:
+        return None
+    figure, (row,) = drawing.panels(1, len(curves), 1.9, 0.6 + 2.6 * len(curves))
+    for axes, (curve, title, across) in zip(row, curves, strict=True):
+        middle, half = np.array(curve.richer), np.array(curve.half_width)
+        axes.axhline(0, color=GREY, linewidth=0.4)
+        axes.plot(curve.x, curve.model, color=RED, label="model")
+        axes.plot(curve.x, middle, color=BLUE, label="richer model")
+        band = {"alpha": 0.2, "linewidth": 0, "label": "its 95% interval"}
+        axes.fill_between(curve.x, middle - half, middle + half, color=BLUE, **band)
+        axes.set(title=title, xlabel=across, ylabel="Change in firing (spikes/s)")
     drawing.legend(figure)
     return figure
 
@@ -132,7 +154,5 @@ def _scans(cell: FittedCell) -> Iterator[tuple[LagScan, dict[str, object]]]:
 
 
 def _estimate(fit: Fit, name: str) -> tuple[float | None, ...]:
-    if name == "lag":
-        return fit.lag_ms, fit.lag_low_ms, fit.lag_high_ms
-    coefficient = fit.coefficients[name]
-    return coefficient.value, coefficient.low, coefficient.high
+    estimate = estimates_of(fit)[name]
+    return estimate.value, estimate.low, estimate.high

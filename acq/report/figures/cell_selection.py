@@ -8,6 +8,7 @@ from acq.report.figures.drawing import Drawing
 from acq.report.findings import Findings
 from acq.report.population import MODELS
 from acq.report.responses import FittedCell
+from decoder.results import leading_fit
 
 
 def cell_drawings(models: list[FittedCell], found: Findings) -> Iterator[Drawing]:
@@ -19,8 +20,7 @@ def cell_drawings(models: list[FittedCell], found: Findings) -> Iterator[Drawing
             caption += ", with complex spikes in red." if sheet[0].complex_raster else "."
         yield Drawing(f"averages-{number}", caption, partial(trace_figures.averages, first, sheet))
     if first.cycles:
-        caption = "Cycle averages, with saccades masked."
-        yield Drawing("cycles", caption, partial(unaveraged.cycle_averages, first.cycles))
+        yield from _firing_and_fit(first)
     if referenced := [each for each in first.cycles if each.reference]:
         caption = "The eye's gain over time, against the head or else against the stimulus."
         yield Drawing("gain", caption, partial(unaveraged.gain_over_time, referenced))
@@ -55,7 +55,21 @@ def cell_drawings(models: list[FittedCell], found: Findings) -> Iterator[Drawing
 
 
 def fit_drawings(cell: FittedCell) -> Iterator[Drawing]:
-    """Its firing, with the fit drawn over it."""
+    """Those that open the page: the firing under its fit or over a cycle, and the test of fit."""
+    if cell.cycles:
+        caption = "Cycle averages, with saccades masked."
+        yield Drawing("cycles", caption, partial(unaveraged.cycle_averages, cell.cycles))
+    else:
+        yield from _firing_and_fit(cell)
+    if richer := leading_fit(cell.fits).richer_model:
+        caption = (
+            "The test of fit: what the model and a richer one predict for the same movement. A "
+            "cell that obeys the model keeps it within the band."
+        )
+        yield Drawing("richer-model", caption, partial(cell_figures.richer_model, richer))
+
+
+def _firing_and_fit(cell: FittedCell) -> Iterator[Drawing]:
     if cell.excerpt:
         caption = "The last few seconds of firing and its fit, both smoothed. Gaps are masked."
         if any(each.value is None for each in cell.fits[1].coefficients.values()):

@@ -7,7 +7,9 @@ from acq.report.methods.wording import counted, for_some, from_to, listed, signe
 from decoder.fitting.averages import checks
 from decoder.fitting.trial_blocks import MAX_BLOCKS
 from decoder.settings import Analysis
+from decoder.signal.filters import SMOOTHING_SD_MS
 from decoder.terms import TERMS
+from decoder.thresholds import CHECK_LEVEL, FIRST_STAGE_F, RECORDING_PARTS
 
 _MOVEMENTS = {
     "eye": "the eye's movement",
@@ -18,6 +20,11 @@ _AXES = {
     "estimated": "an axis that was estimated with the coefficients",
     "shown": "the stimulus direction nearest to the cell's preferred one",
     "moved": "the main line of the eye's movement",
+}
+_FAILED = {
+    "depends-on-smoothing": "depended on the smoothing",
+    "depends-on-time": "changed over time",
+    "model-departure": "departed from the model",
 }
 
 
@@ -47,14 +54,7 @@ def model(done: Procedure, software: str) -> Iterator[str]:
         yield f"movement was projected on {', and on '.join(axes)}"
 
 
-def lags(done: Procedure) -> Iterator[str]:
-    analysis = done.method.analysis
-    text = f"the lag was {_lags(analysis)}"
-    if done.widened:
-        wider = from_to(analysis.widened().lags_ms)
-        cells = counted(done.widened, "cell")
-        text += f", and {wider} for {cells} whose lag lay near or beyond those limits"
-    yield text
+def other_model(done: Procedure) -> Iterator[str]:
     if other := done.method.other_model:
         yield f"the fits were repeated with {_MOVEMENTS[other.model]}, the lag {_lags(other)}"
 
@@ -62,15 +62,12 @@ def lags(done: Procedure) -> Iterator[str]:
 def single_trials(done: Procedure) -> Iterator[str]:
     analysis = done.method.analysis
     unit = "segment" if analysis.cuts == "seconds" else analysis.cuts[:-1]
-    unbiased = "with a correction for the tracker's measured noise"
-    if analysis.repeats:
-        unbiased = f"with the mean of each condition's earlier {unit}s as the instrumental variable"
     yield (
-        f"coefficients were estimated from single {unit}s by recursive least squares (RLS), "
-        f"{unbiased}, after smoothing both sides with a Gaussian (SD 4 ms)"
+        f"coefficients were estimated from single {unit}s by recursive least squares (RLS), after "
+        f"smoothing both sides with a Gaussian (SD {SMOOTHING_SD_MS:g} ms)"
     )
-    if len(analysis.lags) > 1:
-        yield "the lag that explained most variance was taken, interpolated between steps"
+    yield from _instruments(done, unit)
+    yield from _search(done)
     if analysis.relative:
         yield (
             f"position was counted from its mean over the first 30 ms of each {unit}, and that "
@@ -90,15 +87,81 @@ def single_trials(done: Procedure) -> Iterator[str]:
         yield "trials that surveyed directions did not enter the fit"
     if done.has_intervals:
         yield (
-            f"95% confidence intervals came from the disagreement between up to {MAX_BLOCKS} "
-            f"blocks of consecutive {unit}s, allowing for correlation between blocks"
-            + (" and for the uncertainty of the lag" if len(analysis.lags) > 1 else "")
+            f"95% confidence intervals came from a jackknife over up to {MAX_BLOCKS} blocks of "
+            f"consecutive {unit}s"
         )
+        if len(analysis.lags) > 1:
+            yield (
+                "the lag's interval held every lag that a score test did not reject and that "
+                "fitted about as well, and the coefficients' intervals allowed for all those lags"
+            )
+        yield from _checks(done)
     if done.method.sine:
         yield (
             "sensitivity and phase came from sines fitted to the cycle averages of firing and eye "
             "velocity, with jackknife intervals"
         )
+
+
+def _search(done: Procedure) -> Iterator[str]:
+    analysis = done.method.analysis
+    if len(analysis.lags) == 1:
+        yield f"the lag was {_lags(analysis)}"
+    elif done.searches:
+        ranges = (
+            f"{from_to((lags[0], lags[-1]))} in steps of {lags.step} ms"
+            + for_some(cells, done.cells)
+            for lags, cells in done.searches.most_common()
+        )
+        yield (
+            f"the lag was searched {listed(ranges)}, and the peak of the explained variance was "
+            "interpolated between steps"
+        )
+    if {"acceleration", "velocity"} <= set(analysis.terms) and not done.method.sine:
+        yield "the effective lag was δ + M/B"
+
+
+def _instruments(done: Procedure, unit: str) -> Iterator[str]:
+    repeats = done.method.analysis.repeats
+    if repeats:
+        yield f"the instrumental variable was the mean of each condition's earlier {unit}s"
+    for source, cells in done.instruments.most_common() if not repeats else ():
+        yield (
+            f"the eye's movement as forecast from the {source}, by ridge regression on earlier "
+            f"{unit}s, was the instrumental variable{for_some(cells, done.cells)}"
+        )
+    if not repeats and (others := done.cells - done.instruments.total()):
+        yield (
+            "the fit had a correction for the tracker's measured noise, and used the least "
+            f"smoothing that agreed with smoother fits{for_some(others, done.cells)}"
+        )
+        if sds := sorted(done.smoothings_ms):
+            span = f"{sds[0]:g}" + f" to {sds[-1]:g}" * (len(sds) > 1)
+            yield f"the whole smoothing then had an SD of {span} ms"
+    if done.unconfirmed:
+        yield (
+            f"M and the lag are unconfirmed{for_some(done.unconfirmed, done.cells)}, for want of "
+            f"a strong instrument (first-stage F > {FIRST_STAGE_F:g}), and may reflect the "
+            "tracker's noise"
+        )
+
+
+def _checks(done: Procedure) -> Iterator[str]:
+    yield (
+        f"each fit was tested at P < {CHECK_LEVEL:g} for dependence on the smoothing, for "
+        f"differences between {RECORDING_PARTS} consecutive parts of the recording, and against a "
+        "richer model with a free filter of velocity, saturation, asymmetry and any unused "
+        "channels, whose gain was found by cross-validation"
+    )
+    yield (
+        "where a test failed, the intervals were widened to hold both answers, or the coefficient "
+        "was not counted as reliable"
+    )
+    found = done.failed_checks
+    if failed := [
+        f"{counted(found[code], 'cell')} {_FAILED[code]}" for code in _FAILED if found[code]
+    ]:
+        yield f"by these tests, {listed(failed)}"
 
 
 def averages(done: Procedure) -> Iterator[str]:
@@ -109,6 +172,12 @@ def averages(done: Procedure) -> Iterator[str]:
         "each condition (local fits) and for all with equal weight (global fit)"
         + (searched if len(analysis.lags) > 1 else "")
     )
+    if len(analysis.lags) > 1 or not recorded:
+        text = f"their lag was {_lags(analysis)}"
+        if done.widened:
+            wider, cells = from_to(analysis.widened().lags_ms), counted(done.widened, "cell")
+            text += f", and {wider} for {cells} whose lag lay near or beyond those limits"
+        yield text
     if done.apart:
         yield (
             "where conditions began from different positions or came in blocks, each had its own "

@@ -47,7 +47,8 @@ def _of_site(
     estimator, analysis, cells = site.estimator, site.plan.analysis, session.latest[site].cells
     given = tuple(name for name in _EYE if name in estimator.recent[-1].sweep.signals)
     paused = [unit for unit in estimator.units.tolist() if unit in site.units.complex]
-    shown = estimator.shown_axes() is not None
+    shown, fits = estimator.shown_axes() is not None, [cell.rls.fit for cell in cells]
+    step_ms = estimator.single_trials.columns.lags_ms.step
     return Procedure(
         Method(analysis, given, tracking, session.analysis.choose, site.plan.sine, other),
         len(cells),
@@ -63,8 +64,13 @@ def _of_site(
         averaged=any(has_numbers(cell.fits[0]) for cell in cells),
         apart=any(cell.view and cell.view.apart for cell in cells),
         has_intervals=any(
-            each.low is not None for cell in cells for each in cell.rls.fit.coefficients.values()
+            each.low is not None for fit in fits for each in fit.coefficients.values()
         ),
+        instruments=Counter(fit.instrument for fit in fits if fit.instrument),
+        unconfirmed=sum(bool(fit.unconfirmed) for fit in fits),
+        searches=Counter(range(f.lags_ms[0], f.lags_ms[1] + 1, step_ms) for f in fits if f.lags_ms),
+        failed_checks=Counter(each.code for fit in fits for each in fit.notices),
+        smoothings_ms=Counter(fit.smoothing_ms for fit in fits if fit.smoothing_ms),
     )
 
 

@@ -29,8 +29,8 @@ def _text(done: Procedure, software: str) -> str:
         *estimation.model(done, software),
         *preparation.signals(done.method),
         *preparation.selection(done),
-        *estimation.lags(done),
         *(estimation.single_trials(done) if done.method.tracking else ()),
         *(estimation.averages(done) if done.averaged else ()),
+        *estimation.other_model(done),
     ]
     return " ".join(map(sentence, parts))

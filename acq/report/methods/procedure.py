@@ -53,6 +53,11 @@ class Procedure:
     averaged: bool = True  # there are ensemble fits
     apart: bool = False  # in which each condition has a baseline of its own
     has_intervals: bool = False
+    instruments: Counter[str] = field(default_factory=Counter)  # cells, by what confirms their M
+    unconfirmed: int = 0  # cells, as are the counts below
+    searches: Counter[range] = field(default_factory=Counter)  # the lags of RLS, in ms
+    failed_checks: Counter[str] = field(default_factory=Counter)  # by the code of the notice
+    smoothings_ms: Counter[float] = field(default_factory=Counter)
 
 
 def together(procedures: Sequence[Procedure]) -> Procedure:
@@ -74,4 +79,9 @@ def together(procedures: Sequence[Procedure]) -> Procedure:
         averaged=any(each.averaged for each in procedures),
         apart=any(each.apart for each in procedures),
         has_intervals=any(each.has_intervals for each in procedures),
+        instruments=sum((each.instruments for each in procedures), Counter()),
+        unconfirmed=sum(each.unconfirmed for each in procedures),
+        searches=sum((each.searches for each in procedures), Counter()),
+        failed_checks=sum((each.failed_checks for each in procedures), Counter()),
+        smoothings_ms=sum((each.smoothings_ms for each in procedures), Counter()),
     )

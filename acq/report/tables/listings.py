@@ -26,10 +26,10 @@ def listings(cells: Sequence[Findings]) -> list[ReportTable]:
         ReportTable(
             "sines",
             "Sines",
-            "Gain and lead are the eye's, against the stimulus or the opposite of the head. "
-            "Sensitivity and lead are the firing's, against eye velocity. ± is the calibrated 95% "
-            "interval.",
-            [_sine(cell, each) for cell in cells for each in cell.cycles],
+            "The eye's gain and phase are against the stimulus, or the opposite of the head. The "
+            "firing's sensitivity and phase are against eye velocity. A positive phase lead means "
+            "that it comes first. ± is the calibrated 95% confidence interval.",
+            [{"cell": cell.name, **sine_row(each)} for cell in cells for each in cell.cycles],
         ),
         ReportTable(
             "responses", "Responses", "", [row for cell in cells for row in _responses(cell)]
@@ -63,9 +63,8 @@ def _cell(cell: Findings) -> Row:
     return row
 
 
-def _sine(cell: Findings, cycle: CycleAverage) -> Row:
+def sine_row(cycle: CycleAverage) -> Row:
     return {
-        "cell": cell.name,
         "condition": cycle.condition,
         "cycles": cycle.cycles,
         "frequency_hz": cycle.frequency_hz,
@@ -115,7 +114,13 @@ def _fit(cell: Findings, data_set: DataSet) -> Row:
             "static_low": static.low,
             "static_high": static.high,
         }
-    row["undetermined"] = " ".join(fit.undetermined)
+    row |= {"undetermined": " ".join(fit.undetermined), "unconfirmed": " ".join(fit.unconfirmed)}
+    if cell.progress and fit.estimator == "rls":
+        row |= {"goal": cell.progress.term, "reliable": " ".join(cell.progress.reliable)}
+    if richer := fit.richer_model:
+        row |= {"richer_gain": richer.gain, "richer_p": richer.p}
+        row["departures"] = ", ".join(richer.departures)
+    row["codes"] = " ".join(each.code for each in fit.notices)
     row |= {"b_over_m": data_set.ratio("velocity"), "k_over_m": data_set.ratio("position")}
     row |= {f"check_{name}": passed for name, passed in (fit.checks or {}).items()}
     row["in_summaries"] = data_set.selected
@@ -135,4 +140,6 @@ _NESTED = (
     "lags_ms",
     "static_position",
     "undetermined",
+    "unconfirmed",
+    "richer_model",
 )

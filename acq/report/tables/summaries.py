@@ -31,7 +31,8 @@ def summaries(populations: Sequence[Population]) -> list[ReportTable]:
             "coefficients",
             "Coefficients and lag",
             "Mean ± SD of the selected fits, after Tables 3 and 6 of Gomi et al. (1994). "
-            "The RLS row has the cells whose global ensemble fit is selected.",
+            "The RLS row has the cells whose global ensemble fit is selected. A ? marks a mean "
+            "that includes unconfirmed values.",
             rows(_coefficients),
         ),
         ReportTable(
@@ -71,7 +72,7 @@ def summaries(populations: Sequence[Population]) -> list[ReportTable]:
 
 def _selection(population: Population) -> Iterator[Row]:
     sets = population.by_stimulus() | {"all local": population.local()} | population.by_group()
-    for name, data_sets in sets.items():
+    for name, data_sets in sets.items() if any(sets.values()) else ():
         row: dict[str, Value] = {"fits": name, "n": len(data_sets)}
         checks = [each.fit.checks or {} for each in data_sets]
         for test in dict.fromkeys(test for each in checks for test in each if test != "selected"):
@@ -84,9 +85,13 @@ def _coefficients(population: Population) -> Iterator[Row]:
     for name, data_sets in population.selections():
         row: dict[str, Value] = {"fits": name, "n": len(data_sets)}
         row |= {term: Spread.of(d.value(term) for d in data_sets) for term in terms_of(data_sets)}
-        for key in "lag_ms", "cd":
+        for key in "lag_ms", "effective_lag_ms", "cd":
             row[key] = Spread.of(getattr(each.fit, key) for each in data_sets)
-        yield row
+        yield row | {"unconfirmed": " ".join(_unconfirmed(data_sets))}
+
+
+def _unconfirmed(data_sets: Sequence[DataSet]) -> list[str]:
+    return list(dict.fromkeys(name for each in data_sets for name in each.fit.unconfirmed))
 
 
 def _terms(population: Population) -> Iterator[Row]:
@@ -138,6 +143,8 @@ def _ratios(population: Population) -> Iterator[Row]:
                 mean = Spread.of(each.value(term) for each in data_sets).mean
                 row[key] = Spread.of(each.ratio(term) for each in data_sets)
                 row[f"{key}_of_means"] = None if mean is None else mean / m
+            if "acceleration" in _unconfirmed(data_sets):
+                row["unconfirmed"] = " ".join(key for key in row if "_over_m" in key)
             yield row
 
 

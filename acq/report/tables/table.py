@@ -6,6 +6,7 @@ from pathlib import Path
 from statistics import fmean, stdev
 
 from acq.files.spreadsheet import write_csv
+from decoder.estimates import Estimate
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Spread:
         return Spread(fmean(known) if known else None, stdev(known) if len(known) > 1 else None)
 
 
-Value = str | int | float | bool | Spread | None
+Value = str | int | float | bool | Spread | Estimate | None  # an Estimate is only for the page
 Row = Mapping[str, Value]
 
 

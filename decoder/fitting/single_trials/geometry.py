@@ -67,12 +67,12 @@ class Geometry:
         return np.sqrt(((along @ self.covariance[origin, origin]) * along).sum(axis=1).clip(0))
 
     def velocity_range(self, axis_deg: float) -> tuple[float, float]:
-        """Two standard deviations either side of the mean. Without a velocity term it is empty."""
+        """That of a sine with the same mean and SD. Without a velocity term it is empty."""
         if "velocity" not in self._design.analysis.terms:
             return 0.0, 0.0
         along = self._design.projection(axis_deg, ["velocity"])[:, 0]
-        mean, sd = self._means @ along, np.sqrt(abs(along @ self.covariance @ along))
-        return float(mean - 2 * sd), float(mean + 2 * sd)
+        mean, reach = self._means @ along, np.sqrt(2 * abs(along @ self.covariance @ along))
+        return float(mean - reach), float(mean + reach)
 
     def along_line(self, matrix: np.ndarray) -> np.ndarray:
         """From a covariance of the regressors to that of the terms along the main line."""

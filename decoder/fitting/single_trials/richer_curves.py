@@ -37,17 +37,20 @@ class RicherCurves:
         self._changes = richer.joint_changes[row] @ to_terms  # (column, replicate, term)
         self._weights = richer.weights[row]
         self._range_deg_s = geometry.velocity_range(fit.axis_deg or 0)
+        # A short trial cannot show what the firing does long after a step.
+        trial_ms = geometry.rows * estimation.lags_ms.step / geometry.sums.trials.sum()
+        self._times_ms = _TIMES_MS[trial_ms >= _TIMES_MS]
 
     def step_response(self) -> RicherCurve | None:
         """None if velocity is lost in the noise, or if a term follows it in some other way."""
         terms, parts = self._geometry.terms, slice(len(FREE_FILTER_MS))
         if "velocity" in self._geometry.noisy or not _BEYOND_A_STEP.isdisjoint(terms):
             return None
-        time_ms = _TIMES_MS + self._tested_lag_ms
+        time_ms = self._times_ms + self._tested_lag_ms
         richer = (self._tested + self._changes[parts].sum(axis=0)) @ _in_a_step(terms, time_ms)
         richer += self._weights[parts].T @ [_leaky_mean(time_ms, ms) for ms in FREE_FILTER_MS]
-        model = self._own @ _in_a_step(terms, _TIMES_MS + self._own_lag_ms)
-        return _curve(_TIMES_MS, model, richer)
+        model = self._own @ _in_a_step(terms, self._times_ms + self._own_lag_ms)
+        return _curve(self._times_ms, model, richer)
 
     def nonlinearity(self) -> RicherCurve | None:
         if "velocity" not in self._geometry.terms:

@@ -143,7 +143,7 @@ def test_a_fault_is_left_out_and_stays_in_the_result(fault, kind, words, tmp_pat
     assert errors(result, run[0].layout.truth["c0"]).max() < 1.5
     assert global_fit(result).coefficients["bias"].value == pytest.approx(60, abs=5)
     if kind == "spikes":
-        assert words in alarms_in(save(tmp_path / "a.floc", *run))[0]
+        assert words in alarms_in(save(tmp_path / "a.floc", *run))[0].text
 
 
 def test_a_cell_that_drops_out_without_trials_is_noticed_too():

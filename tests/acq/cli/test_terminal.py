@@ -1,13 +1,13 @@
 import re
 
 import pytest
-from msgspec import structs
 from rich.console import Console
 from typer.testing import CliRunner
 
 import flocculus
 from acq.cli import app
 from acq.cli.terminal import live_view, result_view
+from decoder.notices import add_notices, alarm, warning
 from decoder.results import Coefficient, Fit, Progress, Result, Tally
 
 
@@ -23,7 +23,7 @@ def rows(text):
 
 
 def fit_of(cell, estimator="ensemble", condition=None, value=1.5, warnings=()):
-    return Fit(
+    fit = Fit(
         cell=cell,
         estimator=estimator,
         model="eye",
@@ -31,13 +31,16 @@ def fit_of(cell, estimator="ensemble", condition=None, value=1.5, warnings=()):
         condition=condition,
         cd=None if value is None else 0.5,
         coefficients={"velocity": Coefficient(value=value)},
-        warnings=list(warnings),
     )
+    add_notices(fit, [warning(code, text) for code, text in dict(warnings).items()])
+    return fit
 
 
 def result_of(fits, verdict="converged"):
     cells = [fit.cell for fit in fits if fit.estimator == "rls"]
-    progress = [Progress(cell=cell, verdict=verdict, reason="so", goal=0.2) for cell in cells]
+    progress = [
+        Progress(cell=cell, verdict=verdict, reason="that is so", goal=0.2) for cell in cells
+    ]
     return Result(trials=Tally(), fits=fits, progress=progress)
 
 
@@ -46,7 +49,13 @@ def test_a_cell_gets_its_rls_fit_and_its_verdict_and_the_rest_on_request(recordi
         return CliRunner().invoke(app, ["fit", str(recording), *flags], env={"COLUMNS": "200"})
 
     result, brief = flocculus.fit(recording), fit().stdout
-    ((*_, velocity, _, _, _, _),) = rows(brief)
+    ((_, _, _, _, _, velocity, *_),) = rows(brief)
+    rls = result.fits[1]
+    assert f"{rls.lag_ms:.0f} ({rls.lag_low_ms:.0f} to {rls.lag_high_ms:.0f})" in brief or (
+        f"{rls.lag_ms:.1f} ({rls.lag_low_ms:.1f} to {rls.lag_high_ms:.1f})" in brief
+    )
+    assert f"{rls.effective_lag_ms:.1f}±" in brief
+    assert "instrumental variable" in brief
     expected = result.fits[1].coefficients["velocity"].value
     assert float(velocity.split("±")[0]) == pytest.approx(expected, abs=0.005)
     assert f"pc1: {result.progress[0].verdict}" in brief
@@ -57,23 +66,30 @@ def test_a_cell_gets_its_rls_fit_and_its_verdict_and_the_rest_on_request(recordi
 
 def test_warnings_outlive_the_rows_that_are_not_printed():
     fits = [
-        fit_of("a", warnings=["the group x is empty"]),
-        fit_of("a", "rls", warnings=["B has risen"]),
-        fit_of("a", condition="slow", warnings=["at the edge"]),
+        fit_of("a", warnings={"group-unmatched": "x is empty"}),
+        fit_of("a", "rls", warnings={"a": "B has risen"}),
+        fit_of("a", condition="slow", warnings={"b": "at the edge"}),
         fit_of("table"),
-        fit_of("table", condition="fast", warnings=["collinear"]),
+        fit_of("table", condition="fast", warnings={"c": "collinear"}),
     ]
-    result = structs.replace(result_of(fits), warnings=["truncated"])
-    result.progress[0].warnings = ["lost"]
+    result = result_of(fits)
+    add_notices(result, [warning("d", "truncated")])
+    add_notices(result.progress[0], [alarm("e", "lost")])
     text = printed(result_view(result, {}, all_fits=False))
     assert [row[0] for row in rows(text)] == ["a", "table,"]
-    for warning in "the group", "B has risen", "table (fast): collinear", "truncated", "a: lost":
-        assert warning in text
+    for line in (
+        "x is empty",
+        "B has risen [a]",
+        "table (fast): collinear",
+        "Warning: truncated [d]",
+    ):
+        assert line in text
+    assert "Alarm: a: lost [e]" in text
     assert "a (slow): at the edge" in printed(result_view(result, {}, all_fits=True))
 
 
 def test_the_ensemble_stands_in_while_rls_has_no_numbers():
-    result = result_of([fit_of("a", value=7.25), fit_of("a", "rls", None, None, ["too few"])])
+    result = result_of([fit_of("a", value=7.25), fit_of("a", "rls", None, None, {"a": "too few"})])
     text = printed(result_view(result, {}, all_fits=False))
     assert "7.25" in rows(text)[0]
     assert "Global ensemble fits" in text
@@ -83,7 +99,8 @@ def test_the_ensemble_stands_in_while_rls_has_no_numbers():
 def test_cells_that_get_no_row_are_counted_with_their_verdicts_and_warnings():
     fits = [fit_of(f"c{i}", kind) for i in range(70) for kind in ("ensemble", "rls")]
     result = result_of(fits)
-    fits[-1].warnings, result.progress[-2].verdict = ["B has risen"], "unreliable"
+    add_notices(fits[-1], [warning("a", "B has risen")])
+    result.progress[-2].verdict = "unreliable"
     text = printed(result_view(result, {}, all_fits=False))
     assert len(rows(text)) == 64
     assert "other 6 of the cells (converged: 5, unreliable: 1, with warnings: 1)" in text

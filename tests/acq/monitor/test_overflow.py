@@ -9,7 +9,9 @@ from playwright.sync_api import expect
 from acq.diagnostics.simulation import configure, simulate
 from acq.events import End, Issued, Trial, Withheld
 from acq.monitor.cell import ESTIMATORS, CellEstimates
-from decoder.results import Coefficient, Fit, Progress, Tally
+from decoder.notices import add_notices, alarm
+from decoder.results import Coefficient, Fit, Progress, RicherCurve, RicherModel, Tally
+from decoder.sentences import MEANINGS
 from decoder.terms import TERMS
 from hardware.commands import Reward
 from hardware.events import Alarm
@@ -42,6 +44,7 @@ def awkward_cell(cell):
         for name, (value, half) in AWKWARD.items()
     }
     numbers = {"lag_ms": -100, "lag_low_ms": -100.01, "lag_high_ms": -99.99, "cd": -123.4}
+    numbers |= {"effective_lag_ms": -1234.5, "unconfirmed": ["jerk", "lag_ms"]}
     named = {"cell": cell.name, "model": "eye", "scope": "global", "coefficients": coefficients}
     fits = [Fit(estimator=each, axis_deg=270, **named, **numbers) for each in ESTIMATORS]
     for trials in 1, 60_000, 123_456:
@@ -54,8 +57,13 @@ def awkward_cell(cell):
         precision=123.45,
         goal=0.2,
         trials_remaining=123_456,
-        warnings=["its rate has fallen from 123.4 to 12.3 spikes/s"],
     )
+    add_notices(made.progress, [alarm("fault-spikes", "its rate fell from 123.4 to 12.3 spikes/s")])
+    made.richer = RicherModel(
+        gain=0.999, p=0, departures=["filter", "saturation", "asymmetry", "other eye"], changes={}
+    )
+    curve = RicherCurve(x=[-100, 400], model=[0, -1234.5], richer=[0, 98765], half_width=[1, 1])
+    made.richer.step_response = made.richer.nonlinearity = curve
     return made
 
 
@@ -69,8 +77,8 @@ def awkward_ramps():
         return structs.replace(trial, condition=structs.replace(trial.condition, name=name))
 
     events = [renamed(each) if isinstance(each, Trial) else each for each in events]
-    alarm = Alarm(10**7, "the device's clock has jumped by −12345.678 ms")
-    board, _ = watched(start, [*(each for each in events if not isinstance(each, End)), alarm])
+    jump = Alarm(10**7, "the device's clock has jumped by −12345.678 ms")
+    board, _ = watched(start, [*(each for each in events if not isinstance(each, End)), jump])
     for sample in range(1234):
         board.ledger.add(Issued(100 * sample, 0, Reward(123), 1.234))
         board.ledger.add(Withheld(100 * sample, "too soon"))
@@ -117,9 +125,17 @@ def test_no_text_is_cut_off_or_written_over(browser, make):
                 cycle.course_gain, abs=1e-6
             )
             expect(page.locator("#sine")).to_contain_text("eye's gain")
+            expect(page.locator("#acceleration, #lag_ms")).to_have_count(0)  # a sine has neither
             return
         expect(page.locator("#position .truth")).to_have_text("truth −12.2")
         expect(page.locator("#acceleration .rls")).to_have_text("−0.00721 ± 0.00870")
+        expect(page.locator("#lag_ms .rls")).to_contain_text("−100.0? (")
+        assert drawn(page, "step_response", "richer")["y"] == [0, 98765]
+        expect(page.locator("#log")).to_contain_text("⚠ Alarm: the device's clock")
+        page.hover("[data-meaning=CD] >> nth=0")
+        expect(page.locator("[data-meaning=CD]").first).to_have_attribute(
+            "title", f"CD: {MEANINGS['CD']}"
+        )
         page.add_style_tag(
             content="#quantities p { white-space: nowrap; font-size: 40px !important }"
         )

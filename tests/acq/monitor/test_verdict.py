@@ -10,9 +10,9 @@ def test_simulated_cells_get_the_verdicts_that_they_deserve():
     board, session = watched(*simulate(configure(protocol=protocol, device={"cells": cells})))
     typical, deaf, silent = map(board.verdict, board.cells.values())
     assert (typical.kind, deaf.kind, silent.kind) == ("converged", "misfit", "unreliable")
-    assert "silent" in silent.detail
+    assert silent.detail.endswith("[cell-silent]")
     for shown, progress in zip((typical, deaf, silent), session.result().progress, strict=True):
-        assert progress.reason.startswith(shown.detail)
+        assert progress.reason.startswith(shown.detail.removesuffix(" [cell-silent]"))
 
 
 def test_numbers_are_written_to_three_figures():

@@ -98,7 +98,7 @@ def test_a_decoder_and_then_a_rig_that_die_eight_times_are_given_up(tmp_path, mo
     with Run(job, tmp_path / "a.floc", AnalysisRequest()) as run:
         poll_until(run, lambda health: health.sample > 0)
         kill_eight_times(run, "decoder 1")
-        assert "the decoder 1 process keeps dying [process-given-up]" in run.new_alarms()
+        assert "Alarm: the decoder 1 process keeps dying [process-given-up]" in run.new_alarms()
         reached = run.health.sample
         poll_until(run, lambda health: health.sample > reached + 100 and latch.is_lit(tmp_path))
         os.kill(run.standby.process.pid, signal.SIGSTOP)  # or it might get somewhere

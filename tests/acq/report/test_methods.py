@@ -30,6 +30,11 @@ def test_clean_ramps_are_said_to_be_rejected_whole_with_the_counts_of_the_result
     assert f"saccade or a blink ({result.trials.rejected['saccade']})" in text
     for done in "−20 to 20 ms", "had passed through a 6-pole Bessel", "instrumental", "blind to":
         assert done in text
+    assert "searched from −60 to 60 ms in steps of 4 ms" in text
+    assert result.fits[1].lags_ms == (-60, 60)
+    for done in "jackknife", "richer model", "effective lag":
+        assert done in text
+    assert "unconfirmed" not in text
     assert "Acceleration came from 3-point" in text
     for undone in "masked", "raised cosine", "mains", "complex", "excluded", "discount", "assumed":
         assert undone not in text
@@ -71,6 +76,7 @@ def test_what_auto_chose_for_a_recording_without_trials_is_stated():
     )
     assert f"{result.trials.usable_seconds:.0f} s of {result.trials.seconds:.0f} s" in text
     assert "correction for the tracker's measured noise" in text
+    assert "M and the lag are unconfirmed" in text
     chosen = re.findall(r"SD of (\d+) ms", " ".join(result.choices))
     assert re.findall(r"raised cosine \(SD (\d+) ms", text) == chosen
     for undone in "trial", "instrumental", "ordinary least squares", "rejected":

@@ -80,13 +80,14 @@ def opening(out):
 def test_the_page_opens_with_the_verdict_the_rls_fit_and_its_picture(drawn):
     result, (text, (shown, intervals)) = flocculus.fit(drawn[0]), opening(drawn[1])
     (progress,), rls = result.progress, result.fits[1]
-    assert f">{progress.verdict}<" in text
+    assert f'"verdict {progress.verdict}"' in text
     assert progress.reason[1:] in text
     assert "-fit.svg" in text
+    assert "-richer-model.svg" in text
     for each, value, interval in zip(rls.coefficients.values(), shown, intervals, strict=False):
         numbers = [float(number) for number in (value, *interval.split(" to "))]
         assert numbers == pytest.approx([each.value, each.low, each.high], abs=abs(each.value) / 50)
-    assert len(shown) == len(rls.coefficients) + 1
+    assert len(shown) == len(rls.coefficients) + 2  # the lag and the effective lag
 
 
 def test_time_that_was_left_out_stands_beside_its_cell(recording, tmp_path, undrawn):

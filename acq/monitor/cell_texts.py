@@ -1,0 +1,87 @@
+"""What the page says of one cell, in words and numbers."""
+
+from typing import Any
+
+from acq.monitor.board import Board
+from acq.monitor.cell import ESTIMATORS, CellEstimates
+from acq.monitor.quantities import written, written_lag
+from decoder import sentences
+from decoder.notices import in_full, with_code
+from decoder.result_table import UNCONFIRMED
+from decoder.results import CycleAverage
+from decoder.terms import QUANTITIES
+from decoder.thresholds import LEAST_GAIN
+
+Json = dict[str, Any]
+
+
+def headings(cell: CellEstimates, truth: dict[str, float]) -> list[Json]:
+    """One for each quantity's column. The page leaves out those that are `empty`."""
+    found, estimated, rls = [], cell.estimated(), cell.fits.get("rls")
+    for name, (place, shown) in cell.shown().items():
+        heading: Json = {"name": place, "truth": written(truth[name]) if name in truth else ""}
+        heading |= {each: _value(cell, each, name) for each in ESTIMATORS}
+        heading["standing"] = sentences.standing(name, rls, cell.progress) if rls else ""
+        heading["hint"] = sentences.meaning(name)
+        found.append(heading | shown._asdict() | {"empty": name not in estimated})
+    return found
+
+
+def remarks(board: Board, cell: CellEstimates) -> list[tuple[str, str]]:
+    """What stands under the verdict, with the gravest first. Each has a kind and a text."""
+    progress, rls = cell.progress, cell.fits.get("rls")
+    _, of_fit = sentences.reason_and_others(progress, cell.notices)
+    found = [("urgent", in_full(each)) for each in (progress.notices if progress else ())]
+    found += [("advice", text) for text in board.verdict(cell).reasons]
+    grave = [*board.warnings, *(each for each in of_fit if each.severity != "note")]
+    found += [("warning", in_full(each)) for each in grave]
+    said = sentences.vouching(progress), sentences.confirmation(rls) if rls else ""
+    found += [("fact", sentences.sentence(text)) for text in said if text]
+    marks = [each for each in of_fit if each.code == "unconfirmed"]
+    found += [("fact", f"{UNCONFIRMED} {with_code(each)}") for each in marks]
+    notes = (each for each in of_fit if each.severity == "note" and each not in marks)
+    found += [("note", in_full(each)) for each in notes]
+    return found + [("note", sentences.sentence(text)) for text in board.choices]
+
+
+def richer_gain(cell: CellEstimates) -> Json | None:
+    if (richer := cell.richer) is None:
+        return None
+    gain = f"gains {richer.gain:.0%}" if richer.gain > LEAST_GAIN else "gains under 1%"
+    return {"gain": gain, "departures": richer.departures}
+
+
+def sine(cycle: CycleAverage | None) -> list[tuple[str, str]]:
+    if cycle is None:
+        return []
+    rows = {
+        "spikes/s per °/s": cycle.cells[0].sensitivity,
+        "firing leads the eye, °": cycle.cells[0].phase_deg,
+    }
+    if cycle.reference:
+        rows |= {"eye's gain": cycle.gain, f"eye leads the {cycle.reference}, °": cycle.phase_deg}
+    return [(name, written(each.value, each.low, each.high)) for name, each in rows.items()]
+
+
+def row(board: Board, cell: CellEstimates) -> Json:
+    """Its `value` and `precision` are those of the goal's term."""
+    progress, rls = cell.progress, cell.fits.get("rls")
+    term = (progress and progress.term) or cell.analysis.main_term
+    return {
+        "name": cell.name,
+        "verdict": board.verdict(cell).kind,
+        "current": cell.site == board.sites - 1,
+        "losing": bool(progress and progress.warnings),
+        "b": cell.estimate("rls", "velocity")[0],
+        "symbol": QUANTITIES[term].symbol + UNCONFIRMED * bool(rls and term in rls.unconfirmed),
+        "value": cell.estimate("rls", term)[0],
+        "precision": progress and progress.precision,
+        "cd": next((fit.cd for fit in cell.fits.values() if fit.cd is not None), None),
+        "remaining": progress and progress.trials_remaining,
+    }
+
+
+def _value(cell: CellEstimates, estimator: str, name: str) -> str:
+    fit, (value, low, high) = cell.fits.get(estimator), cell.estimate(estimator, name)
+    mark = UNCONFIRMED * bool(fit and name in fit.unconfirmed)
+    return (written_lag if name == "lag_ms" else written)(value, low, high, mark)
