@@ -63,15 +63,20 @@ def halts_broken(log, halts):
 def ledger_faults(log, data, unsure, within_s):
     """`data` is from `flocculus.load`. In the spans that are `unsure`, the rig had no clock.
 
-    A pulse there may be counted as longer than it was, but never as shorter.
+    A pulse there may be counted as longer than it was, but never as shorter. One that was not
+    sent may be in the ledger only if the recording says that it is in doubt.
     """
-    pulses, rewards = pulses_in(log), data.rewards
-    if len(pulses) != len(rewards["time"]):
-        return [f"{len(pulses)} pulses were sent, and {len(rewards['time'])} recorded"]
+    pulses, rewards, events = pulses_in(log), data.rewards, data.events
+    doubted_s = events["time"][["may not have been given" in text for text in events["text"]]]
+    listed = [
+        (at_s, open_ms)
+        for at_s, open_ms in zip(rewards["time"], rewards["open_ms"], strict=True)
+        if at_s not in doubted_s or (np.abs(pulses[:, 0] - at_s) <= within_s).any()
+    ]
+    if len(pulses) != len(listed):
+        return [f"{len(pulses)} pulses were sent, and {len(listed)} recorded"]
     faults = []
-    for (time_s, open_s), at_s, open_ms in zip(
-        pulses, rewards["time"], rewards["open_ms"], strict=True
-    ):
+    for (time_s, open_s), (at_s, open_ms) in zip(pulses, listed, strict=True):
         late_s, longer_s = time_s - at_s, open_ms / 1000 - open_s
         excused = _touches(unsure, min(time_s, at_s), time_s + open_s, within_s)
         if longer_s < -within_s or (max(abs(late_s), longer_s) > within_s and not excused):

@@ -32,6 +32,7 @@ _BLINK_S = 1.0
 _SILENCE_S = 0.25  # a real device that sends no samples for this long has lost the eye
 _POLL_S = 0.02  # how far a mock may run on while the run is ending
 _LONGEST_BRAKING_S = 60.0  # a device that never says that the head is at rest must not hold a stop
+_IN_DOUBT = "the rig was lost as it gave a reward, which is counted but may not have been given"
 
 
 class Acquisition:
@@ -157,12 +158,17 @@ class Acquisition:
         return self._flush()
 
     def restore_pulses(self, announced: Sequence[tuple[int, Issued]]) -> list[Event]:
-        """Record the rewards that a dead rig gave, and did not live to pass to the recorder."""
+        """Record the rewards that a dead rig gave, and did not live to pass to the recorder.
+
+        It announced each just before it opened the valve, so the last may never have been given.
+        """
         ledger = self._outputs.ledger
         for number, issued in announced:
             if number > len(ledger.pulses):
                 if self.device.can_wait:  # a mock's clock goes back to the end of the recording
                     issued = structs.replace(issued, sample=self.sample, cause=self.sample)
+                if number == announced[-1][0]:
+                    self._out.append(Alarm(issued.sample, _IN_DOUBT, "reward-in-doubt", "warning"))
                 ledger.add(issued)
                 self._out.append(issued)
         return self._flush()

@@ -15,7 +15,7 @@ from acq.bus import codec
 from acq.config.rig import Config, changed
 from acq.diagnostics.simulation import configure
 from acq.errors import InputError
-from acq.events import Abort, End, Withheld
+from acq.events import Abort, End, Issued, Withheld
 from acq.loop.acquisition import Acquisition
 from acq.loop.capabilities import check_capabilities
 from acq.loop.continued import ContinuedDevice
@@ -78,6 +78,10 @@ PROTOCOL = {
 }
 
 
+class KilledError(Exception):
+    """The rig has died just as it was about to tell the device something."""
+
+
 class WatchedAnimal(Animal):
     """It stays in the rig while programs come and go, and notes all that is done to it."""
 
@@ -100,6 +104,8 @@ class WatchedAnimal(Animal):
         self.send(Reward(0))
 
     def send(self, command):
+        if self.fault == "killed":
+            raise KilledError
         self.log.append((self.now_s, command))
         super().send(command)
 
@@ -194,7 +200,12 @@ class RandomRun:
     def kill(self):
         """The last few events die with the rig, before they reach the recorder."""
         if self.rng.random() < 0.5:
-            self.control("reward")
+            self.animal.fault = self.rng.choice([None, None, "killed"])
+            try:
+                self.control("reward")
+            except KilledError:
+                self.happened["unsent pulse"] += 1
+            self.animal.fault = None
         kept = self.safe
         del self.recorded[max(kept, len(self.recorded) - self.rng.integers(12)) :]
         halt = self.rig.halt  # which its heartbeat has told the supervisor
@@ -251,7 +262,7 @@ class RandomRun:
         self.rig.announce_pulses_to(lambda *pulse: self.pulses.append(pulse))
         self.recorded += self.rig.recall(events)
         self.recorded += (restored := self.rig.restore_pulses(pulses))
-        self.happened["restored pulse"] += len(restored)
+        self.happened["restored pulse"] += sum(isinstance(each, Issued) for each in restored)
 
     def save(self):
         path = self.folder / f"{len(self.in_force)}.floc"
@@ -319,5 +330,5 @@ def test_no_limit_is_passed_and_the_record_is_true(seeds, tmp_path_factory):
         assert faults == [], seed
         happened += counts
     expected = {"braking", "resume", "withheld", "pulse", "trial", "pause", "gap"}
-    expected |= {"restored pulse", "restored halt"}
+    expected |= {"restored pulse", "unsent pulse", "restored halt"}
     assert expected | {"cut short" if seeds[0] else "refused resume"} <= happened.keys()
