@@ -19,8 +19,10 @@ class WatchedWindow(pyglet.window.Window):  # type: ignore[misc]
 
     if sys.platform == "linux":
         from pyglet.libs.x11 import xlib
-        from pyglet.window.xlib import XlibEventHandler
+        from pyglet.window.xlib import ViewEventHandler, XlibEventHandler
 
+        # The inner window is asked, since pyglet misses the outer one's first news as it opens.
+        @ViewEventHandler
         @XlibEventHandler(xlib.VisibilityNotify)
         def _event_visibility(self, event: Any) -> None:
             self.covered = event.xvisibility.state != self.xlib.VisibilityUnobscured

@@ -203,6 +203,8 @@ def test_the_canvas_knows_when_it_is_covered_or_put_away(canvas):
     with closing(Canvas(windowed=True)) as cover:
         assert not cover.fills_display
         assert comes_to_be(hidden=True)
+        # It is larger than this display, so a part of it is out of sight from the start.
+        assert until(lambda: not cover.closed and cover.hidden, 10)
     assert comes_to_be(hidden=False)
     window = canvas._window
     window.switch_to()
