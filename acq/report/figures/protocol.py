@@ -16,6 +16,7 @@ from hardware.motion import MOVERS, Segment
 
 _COLOURS = {"pattern": BLUE, "spot": RED, "head": GREEN}
 _AXES = ("right", "-"), ("up", "--")
+_LEGEND_INCHES = 0.35
 _POINTS, _MOST_CYCLES = 3000, 6
 _LEAD_IN = 0.03  # of the time that is drawn, so that a step at the start shows
 
@@ -45,6 +46,8 @@ def draw(kinds: Sequence[TrialKind], title: str) -> Figure:
         position.set(xlabel="Time (s)", ylabel="Position (°)")
         velocity.set(xlabel=_time_label(scripts[0]), ylabel="Velocity (°/s)")
     drawing.legend(figure, 5)
+    legend_share = _LEGEND_INCHES / figure.get_figheight()
+    figure.set_layout_engine("constrained", rect=(0, legend_share, 1, 1 - legend_share))
     return figure
 
 
