@@ -83,8 +83,9 @@ class Cell(Options):
     @classmethod
     def _defaults_of_its_kind(cls, table: Any) -> Any:
         kind = table.get("kind") if isinstance(table, dict) else None
-        is_known = isinstance(kind, str) and kind in KINDS
-        return {"name": kind, **KINDS[kind], **table} if is_known else table
+        if isinstance(kind, str) and kind in KINDS:
+            return {"name": kind, **KINDS[kind], **table}
+        return table
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
