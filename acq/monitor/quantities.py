@@ -26,7 +26,7 @@ _MOST_FIGURES = 5
 _NOUGHT = 1e-12  # anything less is rounding error
 
 _COLOURS = SKY, PINK, YELLOW, VERMILION, GREEN, WHITE
-_MEANINGS = {"bias": "constant", "lag_ms": "firing leads", "effective_lag_ms": "lag + M/B"}
+_MEANINGS = {"bias": "constant", "lag_ms": "firing leads", "effective_lag_ms": ""}
 
 #: Those that have a plot of their own on the page.
 QUANTITIES = {

@@ -146,7 +146,10 @@ def test_real_neurons_go_from_import_to_report(public_data, tmp_path, only_the_o
     assert driven["value"] > 0
     assert all(-1 < b["low"] < b["high"] < 0 for b in silenced)
     assert [each["reliable"] for each in result["progress"]] == [[], [], []]
-    assert all(fit["richer_model"]["departures"] for fit in fits)
+    for richer in (fit["richer_model"] for fit in fits):
+        assert richer["departures"]
+        assert richer["step_response"]["x"][-1] <= 250  # no trial is longer
+        assert richer["nonlinearity"]["x"][0] == 0  # the eye went only one way
 
     replayed = cli("replay", path, "--speed", "max", "--json")
     assert json.loads(replayed.stdout)["fits"] == result["fits"]

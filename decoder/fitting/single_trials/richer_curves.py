@@ -21,6 +21,8 @@ _TIMES_MS = np.arange(-100.0, 401, 20)
 _BEYOND_A_STEP = {"slide", *HALVES, "other_eye_velocity", "other_eye_position"}
 _VELOCITIES = 13
 _DECIMALS = 4
+#: Movement in one direction is not drawn if its range is less than this share of the other's.
+_LEAST_SIDE = 0.2
 
 
 class RicherCurves:
@@ -56,7 +58,10 @@ class RicherCurves:
         if "velocity" not in self._geometry.terms:
             return None
         b, ways = self._geometry.terms.index("velocity"), self._geometry.columns.departures
-        velocity = np.linspace(*self._range_deg_s, _VELOCITIES)
+        ends = np.array(self._range_deg_s)
+        if ends[0] < 0 < ends[1]:
+            ends[np.abs(ends) < _LEAST_SIDE * np.abs(ends).max()] = 0
+        velocity = np.linspace(ends[0], ends[1], _VELOCITIES)
         parts = [ways.index("saturation"), ways.index("asymmetry")]
         slopes = self._own[b] + self._changes[parts, :, b].sum(axis=0)
         richer = np.outer(slopes, velocity)
