@@ -23,7 +23,7 @@ from acq.recording.verify import verify
 from hardware.commands import Blank, Reward
 from hardware.events import Alarm
 from tests.acq.nodes.support import alarmed, assert_whole, poll_until, start
-from tests.support import COMMAND
+from tests.support import COMMAND, save
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
 
@@ -133,7 +133,8 @@ def test_slow_malformed_and_lying_peers_disturb_nothing(tmp_path):
                     if peers.setdefault(key, peer).poll(0, zmq.POLLOUT):
                         peer.send(frame)
     assert_whole(tmp_path / "a.floc")
-    assert result == analyse(*simulate(configure(protocol={"trials": 40}))).result()
+    undisturbed = save(tmp_path / "b.floc", *simulate(configure(protocol={"trials": 40})))
+    assert result == flocculus.fit(undisturbed)
 
 
 def test_a_recording_that_cannot_be_made_is_refused_before_any_sample():
