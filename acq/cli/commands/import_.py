@@ -149,8 +149,7 @@ def command(
     )
     if preview:
         print(f"Drew {preview}")
-    if done.spikes or not done.analog_filter_assumed:  # it is assumed only for a cell's fit
-        print(_filter_line(done.analog_filter, done.analog_filter_assumed))
+    print(_filter_line(done.analog_filter, done.analog_filter_assumed))
     if done.eye_delay_ms:
         print(f"The tracker's delay of {done.eye_delay_ms:g} ms will be taken out of the lag")
     for each in done.alignments:

@@ -171,10 +171,11 @@ def _within(
 def _lacking(main: Source, mapping: Mapping, counts: dict[str, int]) -> Iterator[str]:
     guesses = {role: name for _, role, name in guess_times(main, mapping)}
     for role in (role for role in counts if not counts[role]):
-        note = f"there are no {role}; give them with --{role} FILE"
+        so = ", so a fit gives only what the eye did" if role == "spikes" else ""
+        note = f"there are no {role}{so}; give them with --{role} FILE"
         if role in guesses:
             note += f", or name their channel, as in {option('--map', role, guesses[role])}"
-        yield note + ("; without them, a fit gives what the eye did" if role == "spikes" else "")
+        yield note
 
 
 def _names(sources: dict[str, Source]) -> Iterator[str]:
