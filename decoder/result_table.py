@@ -104,11 +104,11 @@ def shown_rows(rows: Sequence[Row]) -> list[list[str]]:
     columns = as_columns(rows)
     merged = {"unconfirmed", *(f"{name}_{end}" for name in columns for end in ("low", "high"))}
     names = [n for n in columns if n not in merged and set(columns[n]) - {None, ""}]
-    lines = [names, *([shown_value(row, name) for name in names] for row in rows[:_MOST_SHOWN])]
+    lines = [names, *([_shown_value(row, name) for name in names] for row in rows[:_MOST_SHOWN])]
     return lines + [["…"] * len(names)] * (len(rows) > _MOST_SHOWN)
 
 
-def shown_value(row: Mapping[str, Any], name: str) -> str:
+def _shown_value(row: Mapping[str, Any], name: str) -> str:
     value, low, high = row.get(name), row.get(f"{name}_low"), row.get(f"{name}_high")
     if not isinstance(value, float):
         return "" if value is None else str(value)

@@ -9,14 +9,7 @@ from acq.monitor.plots import Plot, layer, span, ticks
 from decoder.behaviour.saccade_list import SLOWEST_FOR_SHAPE_HZ
 from decoder.behaviour_results import EyeBehaviour, SineResponse, VelocityResponse
 from decoder.estimates import Estimate
-from decoder.result_table import (
-    HEADINGS,
-    condition_rows,
-    flat,
-    recording_row,
-    shown_rows,
-    shown_value,
-)
+from decoder.result_table import HEADINGS, condition_rows, recording_row, shown_rows
 
 _SOONEST_S, _GROWTH = 2.0, 0.01  # it is measured again once the recording has grown by both
 _MOST_DOTS = 500
@@ -55,8 +48,9 @@ class EyePanel:
 
 
 def _headline(behaviour: EyeBehaviour, own: SineResponse | VelocityResponse | None) -> str:
-    if own and own.gain.value is not None:
-        return f"Gain {shown_value(flat('gain', own.gain), 'gain')}"
+    if own and (gain := own.gain).value is not None:
+        half = "" if gain.high is None else f" ± {max(gain.high - gain.value, 0.001):.3f}"
+        return f"Gain {gain.value:.3f}{half}"
     return f"{behaviour.saccades.count} saccades"
 
 
