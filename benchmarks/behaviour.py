@@ -1,7 +1,9 @@
 """The eye's gain, phase and latency against a known truth: `python -m benchmarks.behaviour`."""
 
-import sys
+import argparse
 from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -59,21 +61,31 @@ def ramp_errors(rate_hz: float, seeds: Iterable[int]) -> tuple:
     return np.array(errors), np.array(covered)
 
 
+#: For each case: what is measured, by what, and the step between its seeds.
+_CASES: dict[str, tuple[tuple[str, ...], Callable, int]] = {
+    "vor": (("gain", "phase"), sine_errors, 1),
+    "pursuit": (("gain", "phase"), partial(sine_errors, eye=eyes.in_pursuit), 1),
+    "noisy": (("gain", "phase"), partial(sine_errors, eye=eyes.in_pursuit, noise_deg=0.25), 8),
+    "ramps": (("gain", "latency", "acceleration"), ramp_errors, 2),
+}
+
+
 def show(title: str, names: Iterable[str], errors: np.ndarray, covered: np.ndarray) -> None:
     for name, error, inside in zip(names, errors.T, covered.T, strict=True):
         print(
             f"{title}, {name}: bias {error.mean():+.4f}, SD {error.std():.4f}, "
+            f"worst {np.abs(error).max():.4f}, "
             f"coverage {inside.mean():.1%} of {len(inside)}",
             flush=True,
         )
 
 
 if __name__ == "__main__":
-    seeds = range(1000, 1000 + (int(sys.argv[1]) if sys.argv[1:] else 200))
-    of_sine, of_ramp = ("gain", "phase"), ("gain", "latency", "acceleration")
-    for rate in 60, 120, 500:
-        show(f"{rate} Hz, VOR", of_sine, *sine_errors(rate, seeds))
-        show(f"{rate} Hz, pursuit", of_sine, *sine_errors(rate, seeds, eye=eyes.in_pursuit))
-        noisy = sine_errors(rate, seeds[::4], eye=eyes.in_pursuit, noise_deg=0.25)
-        show(f"{rate} Hz, noisy pursuit", of_sine, *noisy)
-        show(f"{rate} Hz, ramps", of_ramp, *ramp_errors(rate, seeds[::2]))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--rates", type=int, nargs="+", default=[60, 120, 500], metavar="HZ")
+    parser.add_argument("--cases", nargs="+", choices=_CASES, default=list(_CASES))
+    options = parser.parse_args()
+    for case, rate in product(options.cases, options.rates):
+        names, errors_of, every = _CASES[case]
+        show(f"{rate} Hz, {case}", names, *errors_of(rate, range(1000, 1000 + options.runs, every)))

@@ -1,9 +1,5 @@
-"""The saccade detector against human labels, and against the simulated animal's truth.
+"""The saccade detector against the simulated animal's truth: `python -m benchmarks.saccades`."""
 
-Give it the folder of labelled recordings: `python -m benchmarks.saccades FOLDER`.
-"""
-
-import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -114,10 +110,6 @@ def following_taken_for_saccades(trials: int) -> float:
 
 
 if __name__ == "__main__":
-    gaze = Path(sys.argv[1])
-    for files in sorted(gaze.glob("*.csv")), [gaze.with_name("trackers") / "microsaccades.csv"]:
-        scores = f"live {f1_score(files):.3f}, offline {f1_score(files, offline):.3f}"
-        print(f"F1 against the human labels in {files[0].parent.name}: {scores}")
     share, delays = on_the_animal(1000)
     print(f"Simulated saccades over 0.5° found: {share:.2%} of {round(len(delays) / share)}")
     print(f"End known after: median {np.median(delays):.0f} ms, longest {delays.max()} ms")
