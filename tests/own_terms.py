@@ -11,6 +11,7 @@ LAG_MS, BIAS = 8, 120.0
 _EYE = {"acceleration": 0.05, "velocity": 2.0, "position": -1.0}
 
 KINDS = {
+    "eye alone": _EYE,
     "pupil": _EYE | {"pupil": 12.0},
     "licking": _EYE | {"lick": 25.0},
     "pupil's rate of change": _EYE | {"pupil": 12.0, "pupil/s": -6.0},
