@@ -38,6 +38,7 @@ nav:
       - how-to/machines.md
       - how-to/importing.md
       - how-to/behaviour.md
+      - how-to/terms.md
       - how-to/exporting.md
       - how-to/python.md
       - how-to/replay.md

@@ -103,6 +103,7 @@ def estimate(
         chosen = np.flatnonzero(instruments == instrument)
         own = first.with_instrument(instrument, chosen) if instrument else first
         tested = own if columns.analysis.repeats else _check_smoothing_without_repeats(own)
+        _allow_for_weak_slide(own, solution.blocks)
         _check_time(own)
         _check_model(own, tested, thorough[chosen] if instrument else thorough)
         _allow_for_estimated_axis(own, solution.blocks)
@@ -236,6 +237,15 @@ def _with_effective_lag(estimation: Estimation, quantities: np.ndarray) -> np.nd
         m, b = (quantities[..., terms.index(term)] for term in ("acceleration", "velocity"))
         lead_ms = 1000 * m / b
     return np.concatenate([quantities, lead_ms[..., None]], axis=-1)
+
+
+def _allow_for_weak_slide(estimation: Estimation, blocks: int) -> None:
+    """S is a ratio whose denominator is the first stage, and the other terms move with it.
+
+    So each interval is widened to the far end of Fieller's, for the worst correlation of the two.
+    """
+    f = estimation.unknowns.geometry.slide_f
+    estimation.profile.half_widths /= 1 - jackknife.critical_t(blocks - 1) / np.sqrt(f)
 
 
 def _allow_for_estimated_axis(estimation: Estimation, blocks: int) -> None:

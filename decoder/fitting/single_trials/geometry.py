@@ -45,6 +45,7 @@ class Geometry:
         self.noisy: list[str] = []
         #: The direction of the past velocity that is the slide's instrument.
         self.slide_direction: np.ndarray | None = None
+        self.slide_f = np.inf  # the F statistic of that instrument's first stage
         if noise is not None:
             self._drop_terms(noise)
         if design.analysis.slide is not None:
@@ -137,6 +138,7 @@ class Geometry:
             f = np.nan_to_num((along[0] / jackknife.standard_error(along)) ** 2)
             if f.max() > FIRST_STAGE_F:
                 self.slide_direction = directions[f.argmax()] / np.hypot(*directions[f.argmax()])
+                self.slide_f = float(f.max())
                 self.terms.append("slide")
                 return
         self.noisy.append("slide")

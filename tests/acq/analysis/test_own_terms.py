@@ -70,6 +70,16 @@ def test_a_channel_keeps_its_sign_whichever_way_the_cell_points():
     assert fit.coefficients["pupil"].value == pytest.approx(12, rel=0.4)
 
 
+def test_a_slide_whose_instrument_is_barely_strong_enough_has_intervals_that_hold():
+    truth = own_terms.KINDS["slide and M, lag given"]
+    slides = [
+        fit.coefficients["slide"] for fit in fitted(truth, cells=20, seconds=200, repeated=True)
+    ]
+    held = [each.low < truth["slide"] < each.high for each in slides if each.value is not None]
+    assert len(held) >= 3
+    assert np.mean(held) > 0.7
+
+
 def test_a_slide_that_cannot_be_seen_leaves_the_other_terms_undetermined():
     (fit,) = fitted({"velocity": 0.1, "position": 1, "slide": 0.005}, cells=1, seconds=30)
     assert fit.coefficients["slide"].value is None
