@@ -1,11 +1,11 @@
 """The events that a rig adds to those of its device. docs/reference/formats.md describes them."""
 
 from datetime import datetime
-from importlib.metadata import version
 from typing import Any, Literal
 
 from msgspec import Struct
 
+from acq.release import FULL_VERSION
 from decoder.condition import Condition
 from hardware.commands import Command
 from hardware.events import Alarm, Edge, Event, Gap, Samples, Sync
@@ -29,7 +29,7 @@ class Start(Event, frozen=True):
     layout: Layout
     calibration: Calibration
     config: dict[str, Any]
-    software: str
+    software: str  # the version and the revision of flocculus
     started: str  # ISO 8601, with the time zone
 
 
@@ -113,4 +113,4 @@ StreamEvent = Start | _FromDevice | _FromLoop | Control | Exclusion | End
 
 def header(layout: Layout, config: dict[str, Any], calibration: Calibration | None = None) -> Start:
     started = datetime.now().astimezone().isoformat(timespec="milliseconds")
-    return Start(layout, calibration or Calibration(), config, version("flocculus"), started)
+    return Start(layout, calibration or Calibration(), config, FULL_VERSION, started)

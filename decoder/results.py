@@ -429,6 +429,8 @@ class Result(Struct, kw_only=True, dict=True):
     notices : list of Notice
         Every warning and note with its code: those about the recording, the `choices`, and those
         about each cell and its leading fit, which is RLS's if it has one.
+    software : str
+        The version of flocculus that made this result, then "+" and its git commit.
 
     Examples
     --------
@@ -451,6 +453,7 @@ class Result(Struct, kw_only=True, dict=True):
     faults: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+    software: str = ""
 
     def table(self, of: Literal["cells", "eye", "saccades"] = "cells") -> dict[str, list[Any]]:
         """Columns for `pandas.DataFrame`, with a row for each cell, condition or saccade."""

@@ -9,7 +9,7 @@ from msgspec import structs
 from acq.config.request import AnalysisRequest
 from acq.errors import InputError
 from acq.files.toml import suggestion
-from decoder.results import Result, Tally
+from decoder.results import Result
 from decoder.settings import FitError
 from flocculus._loading import Arrays
 
@@ -131,6 +131,7 @@ def fit_arrays(
     >>> fit.lag_ms, round(fit.coefficients["velocity"].value, 2)
     (7, 2.5)
     """
+    from acq.analysis.offline import result_of_averages
     from decoder.fitting.averages.traces import Traces, fit_traces
 
     analysis = _request(preset, filter, settings).resolve()
@@ -146,7 +147,7 @@ def fit_arrays(
     fits = fit_traces(conditions, analysis, "cell1")
     if fits[0].cd is None:
         raise FitError(fits[0].warnings[0])
-    return Result(trials=Tally(presented=None, accepted=None), fits=fits)
+    return result_of_averages(fits)
 
 
 def _request(preset: str | None, filter: str | None, settings: dict[str, Any]) -> AnalysisRequest:

@@ -14,9 +14,10 @@ from acq.formats.mapping import Mapping
 from acq.formats.readers.averaged import read_averaged
 from acq.recording.reader import Recording, is_recording
 from acq.recording.verify import alarm_line
+from acq.release import FULL_VERSION
 from decoder.fitting.averages.traces import fit_traces
 from decoder.notices import Notice, add_notices, warning
-from decoder.results import Result, Tally, notices_of_cells, tally_line
+from decoder.results import Fit, Result, Tally, notices_of_cells, tally_line
 from decoder.settings import FitError
 
 
@@ -39,12 +40,17 @@ def fit_file(
                 raise InputError(f"{path}: --exclude is for recordings, and these are averages")
             analysis, cells = request.resolve(), read_averaged(path, mapping)
             fits = [fit for cell in cells for fit in fit_traces(cells[cell], analysis, cell)]
-            result = Result(trials=Tally(presented=None, accepted=None), fits=fits)
+            result = result_of_averages(fits)
             result.notices = notices_of_cells(result)
     except FitError as error:
         raise InputError(f"{path}: {error}") from None
     require_a_fit(path, result)
     return result
+
+
+def result_of_averages(fits: list[Fit]) -> Result:
+    """Averaged traces have no trials to count."""
+    return Result(trials=Tally(presented=None, accepted=None), fits=fits, software=FULL_VERSION)
 
 
 def recording_notices(recording: Recording) -> list[Notice]:
@@ -85,7 +91,7 @@ def combine(paths: Sequence[Path], results: Sequence[Result]) -> Result:
     if len(results) == 1:
         return results[0]
     counted = [result.trials for result in results if result.trials.presented is not None]
-    whole = Result(trials=Tally(presented=None, accepted=None), fits=[])
+    whole = Result(trials=Tally(presented=None, accepted=None), fits=[], software=FULL_VERSION)
     if counted:
         presented = sum(tally.presented or 0 for tally in counted)
         whole.trials = Tally(

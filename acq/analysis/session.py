@@ -23,6 +23,7 @@ from acq.recording.exclusions import Range, parse_range
 from acq.recording.joining import ANOTHER_RUN
 from acq.recording.reader import Recording
 from acq.recording.signals import rig_filter
+from acq.release import FULL_VERSION
 from decoder.cells import steering, waveform_design
 from decoder.cells.fault_detector import Span
 from decoder.cells.findings import SiteFindings, findings
@@ -122,7 +123,7 @@ class Session:
             result = self._result([self.sites[-1]], name)
         except Exception as error:  # the next trial may well mend it, so the run goes on
             _log.exception("no estimates after the trial at %.3f s", trial.time)
-            result = Result(trials=self._tally(), fits=[])
+            result = Result(trials=self._tally(), fits=[], software=FULL_VERSION)
             text = f"the estimates could not be made: {error!r}"
             add_notices(result, [warning("internal-error", text)])
         return Estimates(**structs.asdict(result), trial=trial, number=self.reported)
@@ -193,7 +194,8 @@ class Session:
         return {time: why for site in self.sites for time, why in site.count.reasons.items()}
 
     def _result(self, sites: list[RecordingSite], only: str | None) -> Result:
-        result, goal = Result(trials=self._tally(), fits=[], faults=self.faults()), self._goal
+        result = Result(trials=self._tally(), fits=[], faults=self.faults(), software=FULL_VERSION)
+        goal = self._goal
         aim, self.latest = Aim(goal.precision, goal.min_trials, term=goal.term), {}
         choices: list[Notice] = []
         for site in sites:

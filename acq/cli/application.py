@@ -1,13 +1,13 @@
 """The commands, gathered from their modules."""
 
 from importlib import import_module
-from importlib.metadata import version
 from pkgutil import iter_modules
 from typing import Annotated
 
 import typer
 
 from acq.cli import commands, configs_read
+from acq.release import FULL_VERSION
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -22,7 +22,7 @@ for _module in iter_modules(commands.__path__):
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(version("flocculus"))
+        print(FULL_VERSION)
         raise typer.Exit
 
 
@@ -30,7 +30,10 @@ def _print_version(asked: bool) -> None:
 def _options(
     context: typer.Context,
     _: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, help="Print the version and the git commit."
+        ),
     ] = False,
 ) -> None:
     """Closed-loop acquisition and decoding for eye-movement neurophysiology."""

@@ -10,7 +10,9 @@ from logging.handlers import QueueHandler, QueueListener
 from pathlib import Path
 from typing import Any
 
-_LIBRARIES = "flocculus", "numpy", "scipy", "numba", "pyzmq", "msgspec", "pyserial"
+from acq.release import FULL_VERSION
+
+_LIBRARIES = "numpy", "scipy", "numba", "pyzmq", "msgspec", "pyserial"
 _SECRET_NAME = re.compile("pass|secret|token|key|credential|auth", re.IGNORECASE)
 _SECRET_TEXT = re.compile(r"\b[0-9a-f]{64}\b|(?<=token=)[\w-]+|(?<=://)[^/\s@]+(?=@)")
 _HIDDEN = "(hidden)"
@@ -32,7 +34,8 @@ class RunLog:
         _log.addHandler(self._collector)
         _log.setLevel(logging.INFO)
         _log.info("Python %s on %s", platform.python_version(), platform.platform())
-        _log.info(", ".join(f"{name} {version(name)}" for name in _LIBRARIES))
+        libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
+        _log.info("flocculus %s, %s", FULL_VERSION, libraries)
 
     def begin(self) -> None:
         if self._writer is None:

@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from acq.files.creation import check_writable, scratch_folder
 from acq.files.replacing import check_movable, replace_files
 from acq.formats.mapping import Mapping as Columns
 from acq.formats.progress import Progress, part_of, silent
+from acq.release import FULL_VERSION
 from acq.report import behaviour, page
 from acq.report.figures import drawing, fonts
 from acq.report.figures.population_figures import across_cells
@@ -125,7 +125,7 @@ def _write(
     eyes = {name: o.behaviour for name, o in zip(names, outcomes, strict=True) if o.behaviour}
     of_eye = behaviour.eye_tables(eyes, out / "tables")
     compared = drawing.save_all(behaviour.comparison_drawings(eyes), out, "figures/", "", silent)
-    software = f"flocculus {version('flocculus')}"
+    software = f"flocculus {FULL_VERSION}"
     done = ((str(each.path), procedure) for each in outcomes for procedure in each.procedures)
     methods = paragraphs(done, software)
     text = page.render(

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from msgspec import structs
 
-from acq.analysis.offline import recording_notices, require_a_fit
+from acq.analysis.offline import recording_notices, require_a_fit, result_of_averages
 from acq.analysis.session import Session
 from acq.analysis.session_with_eye import SessionWithEye
 from acq.bus.messages import RewardTotals
@@ -26,7 +26,7 @@ from acq.report.responses import FittedCell, Response
 from decoder.condition import Condition
 from decoder.fitting.averages.traces import Traces, fit_traces
 from decoder.notices import Notice, add_notices, warning
-from decoder.results import Result, Tally
+from decoder.results import Result
 from decoder.settings import Analysis, FitError
 from hardware.events import Event, joined
 
@@ -111,7 +111,7 @@ def _of_table(table: dict[str, list[Traces]], request: AnalysisRequest) -> Fitte
     analysis = request.resolve()
     cells = [[fitted(name, analysis)] for name in table]
     fits = [fit for (cell,) in cells for fit in cell.fits]
-    result = Result(trials=Tally(presented=None, accepted=None), fits=fits)
+    result = result_of_averages(fits)
     if analysis.compare_models:
         other = _other_model(request, analysis).resolve()
         try:

@@ -9,7 +9,8 @@ from acq.cli.application import app
 from docs.generate.markup import link, table
 
 _INTRODUCTION = """\
-`python -m flocculus` is the same as `flocculus`, and `flocculus --version` prints the version. Bad
+`python -m flocculus` is the same as `flocculus`, and `flocculus --version` prints the version and
+the [git commit](formats.md#version-and-revision). Bad
 input exits with status 2 and one message. A run that fails after it has started exits with
 status 1."""
 

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from datetime import datetime
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +15,7 @@ from acq.diagnostics.loopback.boards import LoopbackBoard
 from acq.diagnostics.loopback.measurements import LoopbackResult
 from acq.diagnostics.loopback.probe import Probe
 from acq.files.creation import new_file
+from acq.release import FULL_VERSION
 from hardware.device import DeviceError, Finding
 from hardware.events import Alarm
 from hardware.loopback import LoopbackPlan
@@ -72,7 +72,7 @@ class SelfTest:
         contents = {
             "ok": not any(finding.remedy for finding in findings),
             "started": self._started,
-            "software": f"flocculus {version('flocculus')}",
+            "software": f"flocculus {FULL_VERSION}",
             "system": f"{platform.platform()}, Python {platform.python_version()}",
             "device": table,
             "wires": wiring_instructions(self._plan),

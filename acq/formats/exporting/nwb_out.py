@@ -2,7 +2,6 @@
 
 import uuid
 from datetime import datetime
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +19,7 @@ from acq.formats.exporting.nwb_parts import empty, table
 from acq.formats.exporting.nwb_units import add_units
 from acq.formats.readers.nwb import PAIRS
 from acq.formats.units import OURS
+from acq.release import FULL_VERSION
 from hardware.layout import Channel
 
 
@@ -30,7 +30,7 @@ def write(contents: Contents, fitted: FitColumns, subject: Subject | None, path:
         identifier=str(uuid.uuid4()),
         session_start_time=datetime.fromisoformat(contents.start.started).astimezone(),
         subject=subject and _subject(subject),
-        was_generated_by=[["flocculus", version("flocculus")]],
+        was_generated_by=[["flocculus", FULL_VERSION]],
     )
     behavior = nwb.create_processing_module("behavior", "Calibrated movements of eye and head.")
     series = _add_signals(nwb, behavior, contents)

@@ -4,7 +4,6 @@ import re
 import tomllib
 from base64 import b64decode
 from html import unescape
-from importlib.metadata import version
 from xml.etree import ElementTree
 
 import numpy as np
@@ -16,6 +15,7 @@ import flocculus
 from acq.cli import app
 from acq.config.request import AnalysisRequest
 from acq.errors import InputError
+from acq.release import FULL_VERSION
 from acq.report.building import build
 from acq.report.files import slug
 from decoder.settings import Analysis
@@ -64,7 +64,7 @@ def test_every_figure_is_in_the_page_and_saved_both_ways(drawn):
 
 def test_the_page_states_the_version_and_settings_that_can_be_used_again(drawn):
     page = (drawn[1] / "index.html").read_text(encoding="utf-8")
-    assert f"flocculus {version('flocculus')}" in page
+    assert f"flocculus {FULL_VERSION}" in page
     stated = tomllib.loads(unescape(re.search("<pre>(.*)</pre>", page, re.S)[1]))
     assert Analysis(**stated) == AnalysisRequest(changes={"choose": []}).resolve()
 
