@@ -12,8 +12,9 @@ from acq.config.subject import Subject
 from acq.config.task import TaskTable, with_source
 from acq.errors import InputError
 from acq.events import Calibration
-from acq.files.toml import read_toml, validate
+from acq.files.toml import read_toml, suggestion, validate
 from decoder.settings import Analysis
+from decoder.terms import TERMS
 from hardware.limits import Limits
 from hardware.options import Options
 
@@ -107,6 +108,13 @@ class Config(Options):
     def _one_director(self) -> Self:
         if self.protocol and self.task:
             raise ValueError("give a protocol or a task, not both")
+        return self
+
+    @model_validator(mode="after")
+    def _goal_is_a_term(self) -> Self:
+        known = list(dict.fromkeys([*self.analysis.terms, *TERMS]))
+        if (term := self.goal.term) and term not in known:
+            raise ValueError(f"goal.term {term!r} is no term of the model{suggestion(term, known)}")
         return self
 
 

@@ -9,6 +9,7 @@ from msgspec import structs
 
 import flocculus
 from acq.config.request import AnalysisRequest
+from acq.config.rig import load_config
 from acq.diagnostics.simulation import analyse
 from acq.errors import InputError
 from acq.formats.importing.importer import ImportRequest, import_files
@@ -116,6 +117,15 @@ def recording(tmp_path_factory):
 def test_a_term_that_cannot_be_had_is_refused_with_the_cause(recording, terms, said):
     with pytest.raises(InputError, match=said):
         flocculus.fit(recording, terms=terms)
+
+
+def test_a_channel_can_be_the_goal_only_if_it_is_a_term(tmp_path):
+    config = 'device = {}\n[analysis]\nterms = ["velocity", "pupil"]\n[goal]\nterm = '
+    (path := tmp_path / "rig.toml").write_text(f'{config}"pupil"')
+    assert load_config(path).goal.term == "pupil"
+    path.write_text(f'{config}"pupl"')
+    with pytest.raises(InputError, match="'pupl' is no term of the model; did you mean pupil"):
+        load_config(path)
 
 
 def test_arrays_give_the_same_fit_and_a_channels_zero_and_scale_change_nothing_else(recording):
