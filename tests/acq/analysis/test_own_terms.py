@@ -40,7 +40,7 @@ def fitted(truth, **keys):
         ("pupil's rate of change", True, {"pupil": 0.6, "pupil/s": 0.5}),
         ("halves", False, {"velocity_on": 0.2, "velocity_off": 0.5}),
         ("vergence", False, {"vergence": 0.5, "vergence_velocity": 0.2}),
-        ("other eye", True, {"other_eye_velocity": 1}),
+        ("other eye", True, {"other_eye_velocity": 1, "other_eye_position": 3}),
         ("slide", False, {"slide": 1.5}),
     ],
 )

@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from decoder.condition import Condition
 from decoder.fitting.estimator import Estimator
+from decoder.fitting.single_trials.columns import SumColumns
 from decoder.fitting.single_trials.design import unit_vectors
 from decoder.settings import Analysis
 from decoder.signal import regressors
@@ -120,3 +121,28 @@ def test_the_noise_of_each_term_is_that_of_a_long_noisy_trace():
     )
     scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected))) + 1e-12
     assert np.abs((seen - expected) / scale).max() < 0.07
+
+
+def instruments(analysis, own_start, usual_start):
+    """The first set's, for two eyes that make one ramp together from two places."""
+    columns, rows = SumColumns(analysis), np.arange(100, 400, 4)
+    ramp = np.outer(np.arange(500) / 100, (1, 0))
+
+    def movement(start):
+        signals = regressors.derived({"eye_pos": ramp, "eye_other_pos": ramp + start}, analysis, 0)
+        return columns.movement(signals, np.array(start, float), 0, rows)
+
+    z = columns.z(movement(own_start), movement(usual_start), None, np.ones(len(rows), bool))
+    return np.split(z[:, columns.partners(0)], [columns.richer_width], axis=1)
+
+
+def test_the_other_eyes_instrument_starts_where_this_trial_does():
+    analysis = Analysis(terms=("position", "other_eye_position"), position="relative")
+    _, model = instruments(analysis, (7, 2), (-3, 0))
+    assert model[:, 2:4] == pytest.approx(model[:, :2] + (7, 2))
+
+
+@pytest.mark.parametrize(("term", "speed"), [("velocity", 10), ("velocity_on", 0)])
+def test_a_model_with_a_half_is_not_tested_for_the_asymmetry_that_it_has(term, speed):
+    richer, _ = instruments(Analysis(terms=(term,), axis_deg=0), (0, 0), (0, 0))
+    assert richer[:, -1] == pytest.approx(speed)
