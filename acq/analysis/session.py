@@ -13,6 +13,7 @@ from msgspec import structs
 from acq.analysis.epoching import Epoching
 from acq.analysis.live_estimates import live_estimates
 from acq.analysis.recorded_terms import for_recording
+from acq.analysis.uncalibrated import uncalibrated_warnings
 from acq.bus.messages import Advice
 from acq.config.protocol import Goal
 from acq.config.request import AnalysisRequest
@@ -58,6 +59,7 @@ class Session:
         if known := rig_filter(layout):
             self.analysis = analysis = analysis.model_copy(update={"analog_filter": known})
         self._epoching = Epoching(start, analysis, request.calibration or start.calibration)
+        self._uncalibrated = uncalibrated_warnings(start, request.calibration)
         self._goal = validate(Goal, start.config.get("goal", {}), "the recording", at="goal")
         if self._goal.term not in (None, *analysis.terms) and "terms" not in analysis.choose:
             self._goal = self._goal.model_copy(update={"term": None})  # as when refitting a model
@@ -208,7 +210,7 @@ class Session:
             add_notices(result, found.notices)
         choices = [*dict.fromkeys(choices), *self._assumptions()]
         result.choices = [each.text for each in choices]
-        add_notices(result, self._warnings() + choices)
+        add_notices(result, self._uncalibrated + self._warnings() + choices)
         result.notices += notices_of_cells(result)
         return result
 

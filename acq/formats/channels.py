@@ -45,6 +45,7 @@ class Analog:
     converted: bool = False  # whether it is already in our unit
     converted_by: float = 1.0  # the factor that has been applied to the file's own numbers
     nominal: float | None = None  # our units for each of its own, unless the user says otherwise
+    nominal_is_guess: bool = False
     limits: tuple[float, float] | None = None  # where it clips, if that is within its type's range
     used: bool = False  # for spikes, trials or pulses
 

@@ -79,6 +79,11 @@ def example(stated: str, name: str) -> str:
     return f"2.5{OURS[name]}/V" if is_voltage(stated) else f"0.5{OURS[name]}"
 
 
+def placeholder(stated: str, name: str) -> str:
+    """The scale of 1 that an import suggests for a channel in `stated`, which is not our unit."""
+    return f"1{OURS[name]}/V" if is_voltage(stated) else f"1{OURS[name]}"
+
+
 def multiplied(unit: str, factor: float) -> str:
     """`unit` made `factor` times as large, as `--unit` takes it."""
     parts = _GIVEN.fullmatch(unit.strip())

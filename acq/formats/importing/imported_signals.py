@@ -28,6 +28,8 @@ class ImportedSignals:
     def __init__(self, source: Source, mapping: Mapping) -> None:
         self._known = known = source.details.start if source.details else None
         self.notes: list[str] = []
+        #: The channels whose scale is only a guess.
+        self.uncalibrated: list[str] = []
         chosen = choosing.signals(source, mapping)
         kept = choosing.kept(source, mapping)
         further = {
@@ -102,9 +104,16 @@ class ImportedSignals:
             yield Samples(block.first, np.column_stack([block.counts, sums - steps / 2]))
 
     def _channel(self, source: Source, mapping: Mapping, role: str, analog: Analog) -> Channel:
+        if step := _unscaled_step(role, analog.unit, mapping.units.get(role)):
+            self.uncalibrated.append(role)
+            self.notes.append(
+                f"{role} is uncalibrated unless one {step} really is 1 {units.OURS[role]}"
+            )
         if analog.converted:
             return Channel(role)
         if analog.nominal and not mapping.given("signals", role):
+            if analog.nominal_is_guess:
+                self.uncalibrated.append(role)
             zero = -analog.offset / analog.gain
             return Channel(role, analog.gain * analog.nominal, zero, analog.limits)
         if not mapping.given("signals", role):
@@ -114,15 +123,19 @@ class ImportedSignals:
             if not analog.unit and not source.details:
                 self.notes.append(f"{analog.name} has no unit, and was taken as {units.OURS[role]}")
         scale = mapping.scale("signals", role, analog.unit, f"{source.path}: {analog.name}")
-        if mapping.units.get(role) == f"1{units.OURS[role]}/V":
-            self.notes.append(
-                f"{role} is uncalibrated unless one volt really is 1 {units.OURS[role]}"
-            )
         if not (np.isfinite(analog.gain) and analog.gain):
             raise InputError(f"{source.path}: {analog.name} has a gain of {analog.gain}")
         limits = (-32768.0, 32767.0) if analog.raw[:1].dtype == np.int16 else None
         limits = analog.limits or limits
         return Channel(role, analog.gain * scale, -analog.offset / analog.gain + 0.0, limits)
+
+
+def _unscaled_step(role: str, stated: str, given: str | None) -> str:
+    """The channel's own unit, if it was given the scale of 1 that an import suggests."""
+    if given == units.placeholder("V", role):
+        return "volt"
+    is_foreign = stated and not units.size(stated, role)
+    return stated if is_foreign and given == units.placeholder(stated, role) else ""
 
 
 def _axis_notes(chosen: dict[str, Analog]) -> Iterator[str]:

@@ -203,6 +203,8 @@ def _start(
         eye_delay_ms=layout.eye_delay_ms if request.eye_delay_ms is None else request.eye_delay_ms,
     )
     config = {"imported": [path.name for path in paths], "origin_s": signals.origin_s}
+    if signals.uncalibrated:
+        config["uncalibrated"] = signals.uncalibrated
     if main.details:
         old = main.details.start
         return replace(old, layout=layout, config=old.config | config)

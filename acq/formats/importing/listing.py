@@ -66,8 +66,7 @@ def _guesses(source: Source, mapping: Mapping) -> Iterator[tuple[str, str, str]]
                 yield "map", role, channel.name
             foreign = channel.unit and not (units.size(channel.unit, role) or channel.nominal)
             if foreign and role not in mapping.units:
-                per = "/V" if units.is_voltage(channel.unit) else ""
-                yield "unit", role, f"1{units.OURS[role]}{per}"
+                yield "unit", role, units.placeholder(channel.unit, role)
     yield from guess_times(source, mapping)
 
 

@@ -88,6 +88,7 @@ def test_a_blink_is_a_gap_as_wide_as_the_lids_movement(tmp_path):
     np.testing.assert_allclose([data.gaps["start"], data.gaps["stop"]], [[1.03], [1.072]])
     assert [data.signals[name][0] for name in ("eye_h", "eye_v")] == pytest.approx([3, 6])
     assert "uncalibrated" in said["warnings"][0]
+    assert data.config["uncalibrated"] == ["eye_h", "eye_v"]
 
 
 @pytest.mark.parametrize("first", [0, 1])

@@ -57,6 +57,12 @@ def test_the_offered_command_imports_the_real_spike2_file_as_neo_reads_it(smr, t
     np.testing.assert_allclose(data.trials["time"], segment.events[0].magnitude[::2], 0, 1e-6)
     assert Recording(out).start.layout.analog_filter == Lowpass("none", 6, 100)
 
+    result = flocculus.fit(data)
+    (notice,) = (each for each in result.notices if each.code == "uncalibrated")
+    assert notice.severity == "warning"
+    assert "of eye_h, eye_v was" in notice.text
+    assert repr(result).startswith("The eye alone, for 296 s\n")
+
 
 def test_volts_need_a_scale_and_spare_events_are_kept(smr, tmp_path):
     names, out = ["eye_h=hepos2", "eye_v=HEPOS1"], tmp_path / "a.floc"

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
 
+import flocculus
+from acq.analysis.offline import fit_file
 from acq.config.request import AnalysisRequest
 from acq.errors import InputError
+from acq.events import Calibration
 from acq.recording.reader import Recording
 from tests.acq.formats.ramps import (
     POSITION,
@@ -50,3 +53,21 @@ def test_the_filter_that_is_printed_is_the_one_that_the_fit_assumes(tmp_path):
     assert "Bessel, 6 poles, 100 Hz" in invoke("import", *words, "--out", tmp_path / "b.floc")
     told = invoke("import", *words, "--analog-filter", "none", "--out", tmp_path / "c.floc")
     assert "Analog filter: none\n" in told
+
+
+@pytest.mark.parametrize(
+    ("column", "unit", "is_guess"),
+    [
+        ("eye_h (V)", "1deg/V", True),
+        ("eye_h (px)", "1deg", True),
+        ("eye_h (V)", "1.0deg/V", False),
+        ("eye_h (deg)", "1deg", False),
+    ],
+)
+def test_a_guessed_scale_is_a_warning_of_the_fit(tmp_path, column, unit, is_guess):
+    words = tables(tmp_path, **{column: POSITION})
+    imported(tmp_path / "a.floc", *words, "--unit", f"eye_h={unit}")
+    codes = [each.code for each in flocculus.fit(tmp_path / "a.floc").notices]
+    assert ("uncalibrated" in codes) == is_guess
+    calibrated = fit_file(tmp_path / "a.floc", AnalysisRequest(calibration=Calibration()))
+    assert "uncalibrated" not in [each.code for each in calibrated.notices]

@@ -63,11 +63,13 @@ def read(path: Path, options: ReadOptions) -> Source:
     if not asc.closed:
         source.notes.append("the last block has no END, so the file may be cut short")
     sizes = _pixel_sizes(gaze.resolution, mapping, source.notes)
+    size_is_given = any(mapping.given("signals", role) for role in _AXES.values())
+    size_is_guess = gaze.resolution is None and not size_is_given
     for side, part in ((side, part) for side in eyes for part in PARTS):
         sides = taken if side == eye else [side] * len(taken)
         channel = gaze.channel(f"{side}_{part}", sides, part)
         channel.role = _AXES.get(part, "") if side == eye else ""
-        channel.nominal = sizes.get(part)
+        channel.nominal, channel.nominal_is_guess = sizes.get(part), size_is_guess
         source.analogs.append(channel)
     for (first_s, stop_s), side, lacks in zip(gaze.spans_s(), taken, lacking, strict=True):
         if lacks and options.eye:
