@@ -482,12 +482,18 @@ class Result(Struct, kw_only=True, dict=True):
 
     def __repr__(self) -> str:
         tables = map(as_text, self._shown_tables())
-        return "\n\n".join([tally_line(self.trials), *tables, *self._shown_warnings()])
+        return "\n\n".join([self._heading(), *tables, *self._shown_warnings()])
 
     def _repr_html_(self) -> str:
         texts = [f"<p>{escape(text)}</p>" for text in self._shown_warnings()]
         tables = map(as_html, self._shown_tables())
-        return "".join([f"<p>{escape(tally_line(self.trials))}</p>", *tables, *texts])
+        return "".join([f"<p>{escape(self._heading())}</p>", *tables, *texts])
+
+    def _heading(self) -> str:
+        """Trials and cycles are rejected for the cells' fits only, and not for the behaviour."""
+        if self.behaviour and not self.fits:
+            return f"The eye alone, for {sum(eye.seconds for _, eye in self._eyes()):.0f} s"
+        return tally_line(self.trials)
 
     def _shown_tables(self) -> list[list[Row]]:
         whole = [which | recording_row(eye) for which, eye in self._eyes()]
