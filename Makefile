@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint kernels docs wine
+.PHONY: demo quick test lint kernels docs wine
 
 demo: .venv/installed
 	$(BIN)/flocculus demo
+
+quick: .venv/developing
+	$(BIN)/pytest -n 2 $$(grep -v "^#" tests/quick.txt)
 
 test: .venv/developing
 	$(BIN)/pytest -n 2

@@ -32,3 +32,8 @@ def test_our_packages_are_never_imported_by_their_bare_names():
     """Those may be a user's: see flocculus/_namesakes.py."""
     ours = "(?:acq|decoder|hardware)"
     assert matches(rf"^ *(?:from {ours} import|import {ours}\b).*", PACKAGES) == []
+
+
+def test_the_quick_tests_exist():
+    lines = (ROOT / "tests" / "quick.txt").read_text(encoding="utf-8").splitlines()
+    assert [name for name in lines if name[0] != "#" and not (ROOT / name).is_file()] == []
