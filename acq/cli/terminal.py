@@ -19,7 +19,6 @@ from acq.cli.fit_tables import (
     with_half_width,
     written,
 )
-from decoder import sentences
 from decoder.notices import Notice, in_full, with_code
 from decoder.result_table import UNCONFIRMED
 from decoder.results import (
@@ -32,7 +31,16 @@ from decoder.results import (
     leading_fit,
     tally_line,
 )
-from decoder.sentences import sentence
+from decoder.sentences import (
+    MEANINGS,
+    confirmation,
+    meaning,
+    reason_and_others,
+    richer_gain,
+    sentence,
+    vouching,
+    warnings_of_recording,
+)
 from decoder.terms import QUANTITIES, TERMS, unit_of
 
 _STYLES = {"collecting": "", "converged": "green", "does_not_fit": "red", "unreliable": "red"}
@@ -127,8 +135,8 @@ def _verdicts(result: Result, cells: Mapping[str, Sequence[Fit]]) -> list[Text]:
     lines = _of_recording(result)
     for each in result.progress:
         if each.cell in cells:
-            reason, _ = sentences.reason_and_others(each, leading_fit(cells[each.cell]).notices)
-            said = " ".join(map(sentence, filter(None, [reason, sentences.vouching(each)])))
+            reason, _ = reason_and_others(each, leading_fit(cells[each.cell]).notices)
+            said = " ".join(map(sentence, filter(None, [reason, vouching(each)])))
             text = f"{each.cell}: {each.verdict.replace('_', ' ')}. {said}"
             lines.append(Text(text, style=_STYLES[each.verdict]))
             lines += [_notice(structs.replace(own, cell=each.cell)) for own in each.notices]
@@ -139,7 +147,7 @@ def _verdicts(result: Result, cells: Mapping[str, Sequence[Fit]]) -> list[Text]:
 
 
 def _of_recording(result: Result) -> list[Text]:
-    return list(map(_notice, sentences.warnings_of_recording(result)))
+    return list(map(_notice, warnings_of_recording(result)))
 
 
 def _notices_of_fits(
@@ -152,7 +160,7 @@ def _notices_of_fits(
         leading = leading_fit(fits)
         for fit in fits:
             counts = all_fits or cell not in progress or fit is leading or fit.estimator == "rls"
-            for each in sentences.reason_and_others(progress.get(cell), fit.notices)[1]:
+            for each in reason_and_others(progress.get(cell), fit.notices)[1]:
                 if each.severity != "note" and (counts or each.code == "group-unmatched"):
                     warned[cell, each].append(label(fit))
                 elif fit is leading and each.code != "unconfirmed":  # which the legend has
@@ -175,7 +183,7 @@ def _checks(fits: Sequence[Fit]) -> list[str]:
     """The instrumental variable, and the test of fit. Cells that are alike share a line."""
     cells = defaultdict(list)
     for fit in fits:
-        for text in sentences.confirmation(fit), sentences.richer_gain(fit.richer_model):
+        for text in confirmation(fit), richer_gain(fit.richer_model):
             cells[text].append(fit.cell)
     lines = [f"{_some(names)}: {text}." for text, names in cells.items() if text]
     return lines[:_MOST_CHECK_LINES]
@@ -210,9 +218,9 @@ def _legend(shown: Sequence[Fit], cuts: str, all_fits: bool) -> list[str]:
     meanings = [f"n: the {cuts} fitted"] * any(fit.trials for fit in shown)
     for name in quantities_of(shown):
         if name in QUANTITIES:  # a recorded channel is shown under its own name
-            meaning = name.replace("_", " ") if name in TERMS else sentences.meaning(name)
-            meanings.append(f"{QUANTITIES[name].symbol}: {meaning}")
-    meanings.append(f"CD: {sentences.MEANINGS['CD']}")
+            explained = name.replace("_", " ") if name in TERMS else meaning(name)
+            meanings.append(f"{QUANTITIES[name].symbol}: {explained}")
+    meanings.append(f"CD: {MEANINGS['CD']}")
     return [" ".join(lines), "; ".join(meanings) + "."] if lines else ["; ".join(meanings) + "."]
 
 

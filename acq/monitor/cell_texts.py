@@ -5,10 +5,10 @@ from typing import Any
 from acq.monitor.board import Board
 from acq.monitor.cell import ESTIMATORS, CellEstimates
 from acq.monitor.quantities import written, written_lag
-from decoder import sentences
 from decoder.notices import in_full, with_code
 from decoder.result_table import UNCONFIRMED
 from decoder.results import CycleAverage
+from decoder.sentences import confirmation, meaning, reason_and_others, sentence, standing, vouching
 from decoder.terms import QUANTITIES
 from decoder.thresholds import LEAST_GAIN
 
@@ -21,8 +21,8 @@ def headings(cell: CellEstimates, truth: dict[str, float]) -> list[Json]:
     for name, (place, shown) in cell.shown().items():
         heading: Json = {"name": place, "truth": written(truth[name]) if name in truth else ""}
         heading |= {each: _value(cell, each, name) for each in ESTIMATORS}
-        heading["standing"] = sentences.standing(name, rls, cell.progress) if rls else ""
-        heading["hint"] = sentences.meaning(name)
+        heading["standing"] = standing(name, rls, cell.progress) if rls else ""
+        heading["hint"] = meaning(name)
         found.append(heading | shown._asdict() | {"empty": name not in estimated})
     return found
 
@@ -30,18 +30,18 @@ def headings(cell: CellEstimates, truth: dict[str, float]) -> list[Json]:
 def remarks(board: Board, cell: CellEstimates) -> list[tuple[str, str]]:
     """What stands under the verdict, with the gravest first. Each has a kind and a text."""
     progress, rls = cell.progress, cell.fits.get("rls")
-    _, of_fit = sentences.reason_and_others(progress, cell.notices)
+    _, of_fit = reason_and_others(progress, cell.notices)
     found = [("urgent", in_full(each)) for each in (progress.notices if progress else ())]
     found += [("advice", text) for text in board.verdict(cell).reasons]
     grave = [*board.warnings, *(each for each in of_fit if each.severity != "note")]
     found += [("warning", in_full(each)) for each in grave]
-    said = sentences.vouching(progress), sentences.confirmation(rls) if rls else ""
-    found += [("fact", sentences.sentence(text)) for text in said if text]
+    said = vouching(progress), confirmation(rls) if rls else ""
+    found += [("fact", sentence(text)) for text in said if text]
     marks = [each for each in of_fit if each.code == "unconfirmed"]
     found += [("fact", f"{UNCONFIRMED} {with_code(each)}") for each in marks]
     notes = (each for each in of_fit if each.severity == "note" and each not in marks)
     found += [("note", in_full(each)) for each in notes]
-    return found + [("note", sentences.sentence(text)) for text in board.choices]
+    return found + [("note", sentence(text)) for text in board.choices]
 
 
 def richer_gain(cell: CellEstimates) -> Json | None:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from acq.report.tables.table import Row, Spread, Value, columns
-from decoder import sentences
 from decoder.estimates import Estimate, with_range
 from decoder.result_table import UNCONFIRMED
+from decoder.sentences import CHECKS, meaning
+from decoder.sentences import MEANINGS as SHARED_MEANINGS
 from decoder.terms import TERMS
 
 _WORDS = {
@@ -50,11 +51,11 @@ _WORDS = {
 #: What the headings mean, by their words. The page lists them all.
 MEANINGS = {
     **{
-        term.symbol: f"{sentences.meaning(name)}, in {term.unit}"
+        term.symbol: f"{meaning(name)}, in {term.unit}"
         for name, term in TERMS.items()
         if term.letter
     },
-    **sentences.MEANINGS,
+    **SHARED_MEANINGS,
     UNCONFIRMED: "unconfirmed: the tracker's noise may have moved this number",
     "reliable": "the verdict vouches for this number and its interval",
     "goal": "the coefficient whose precision decides when the cell is done",
@@ -110,7 +111,7 @@ def with_interval(name: str, estimate: Estimate) -> tuple[str, str]:
 
 def _meaning(column: str) -> str:
     if column.startswith("check_"):
-        return f"how many pass: {sentences.CHECKS.get(column.removeprefix('check_'), '')}"
+        return f"how many pass: {CHECKS.get(column.removeprefix('check_'), '')}"
     return MEANINGS.get(_TERM_OF_COLUMN.get(column, words(column).partition(",")[0]), "")
 
 

@@ -8,10 +8,17 @@ from acq.report.findings import Findings
 from acq.report.formatting import with_interval
 from acq.report.tables.listings import sine_row
 from acq.report.tables.table import Row
-from decoder import sentences
 from decoder.notices import Notice, in_full, with_code
 from decoder.result_table import UNCONFIRMED
 from decoder.results import Fit, Progress, estimates_of, fault_notice, leading_fit
+from decoder.sentences import (
+    confirmation,
+    meaning,
+    reason_and_others,
+    richer_gain,
+    sentence,
+    standing,
+)
 from decoder.terms import QUANTITIES, unit_of
 
 
@@ -42,15 +49,15 @@ def headline(cell: Findings) -> Headline:
         facts.append(f"along {fit.axis_deg:.0f}°")
     if fit.cd is not None:
         facts.append(f"CD (R²) {fit.cd:.2f}")
-    reason, others = sentences.reason_and_others(cell.progress, fit.notices)
-    said = sentences.confirmation(fit), sentences.richer_gain(fit.richer_model)
+    reason, others = reason_and_others(cell.progress, fit.notices)
+    said = confirmation(fit), richer_gain(fit.richer_model)
     checks = [f"{UNCONFIRMED} {with_code(each)}" for each in others if each.code == "unconfirmed"]
-    checks += [sentences.sentence(text) for text in said if text]
+    checks += [sentence(text) for text in said if text]
     rest = [each for each in troubles(cell) + others if each.code != "unconfirmed"]
     return Headline(
         "RLS" if fit.estimator == "rls" else "Ensemble",
         facts,
-        sentences.sentence(reason),
+        sentence(reason),
         _estimates(fit, cell.progress),
         list(map(sine_row, cell.cycles)),
         checks,
@@ -72,7 +79,6 @@ def _estimates(fit: Fit, progress: Progress | None) -> list[ShownEstimate]:
             value, interval = with_interval(name, estimate)
             value += UNCONFIRMED * (name in fit.unconfirmed)
             symbol, unit = QUANTITIES[name].symbol, unit_of(name, fit.units)
-            standing = sentences.standing(name, fit, progress)
-            meaning = sentences.meaning(name)
-            shown.append(ShownEstimate(symbol, meaning, unit, value, interval, standing))
+            trust = standing(name, fit, progress)
+            shown.append(ShownEstimate(symbol, meaning(name), unit, value, interval, trust))
     return shown
