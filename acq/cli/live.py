@@ -55,7 +55,9 @@ def run_live(
         if page:
             link, browse = run.ready.link, has_screen() and not as_json
             page = page.with_token() if link.keys else page
-            monitor = MonitorJob(link.rig, request, page, title, browse, link.keys)
+            monitor = MonitorJob(
+                link.rig, request, page, title, browse, link.keys, run.in_real_time
+            )
             launcher = stack.enter_context(MonitorLauncher(monitor, display.say))
         result = _follow(run, launcher, display, quiet=as_json)
     try:

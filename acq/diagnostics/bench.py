@@ -21,9 +21,11 @@ from acq.diagnostics.simulation import configure, simulate
 from acq.files.creation import scratch_folder
 from acq.loop.acquisition import Acquisition
 from acq.nodes.jobs import RigJob
+from acq.nodes.precedence import Precedence
 from acq.nodes.supervisor import Run
 from hardware.events import Event, Samples
 from hardware.mock.replay import Replay
+from hardware.priority import Priority
 
 DEADLINE_MS = 2.0  # one eye sample
 
@@ -50,15 +52,16 @@ class Measurements(Struct):
     disk_sync_ms: float  # the longest of a few
     disk_free_gb: float
     faults: list[str]
+    priority: Priority  # of the loop
 
 
 def measure(cells: int, seconds: float, folder: Path) -> Measurements:
     sync_ms = 1000 * _disk_sync_s(folder)
     many = configure(device={"cells": [{"name": f"pc{i + 1}"} for i in range(cells)]})
     estimate_s, speed = decoding(many, trials=20)
-    loop = Measurement.of(_loop_under_load(many, seconds, folder))
+    loop, priority = _loop_under_load(many, seconds, folder)
     free_gb = shutil.disk_usage(folder).free / 1e9
-    found = Measurements(cells, loop, 1000 * estimate_s, speed, sync_ms, free_gb, [])
+    found = Measurements(cells, loop, 1000 * estimate_s, speed, sync_ms, free_gb, [], priority)
     found.faults = faults(found)
     return found
 
@@ -100,7 +103,7 @@ def _one_by_one(events: list[Event], rate_hz: float) -> Iterator[Event]:
         yield from event.split(1, rate_hz) if isinstance(event, Samples) else [event]
 
 
-def _loop_under_load(load: Config, seconds: float, folder: Path) -> list[float]:
+def _loop_under_load(load: Config, seconds: float, folder: Path) -> tuple[Measurement, Priority]:
     """Run the fast loop in real time, while a whole simulated run goes on beside it."""
     with scratch_folder(folder) as scratch:
         job = RigJob(changed(load, protocol={"trials": None}).model_dump(mode="json"), speed=1)
@@ -115,14 +118,14 @@ def _loop_under_load(load: Config, seconds: float, folder: Path) -> list[float]:
     return lateness.result()
 
 
-def _loop(seconds: float) -> list[float]:
+def _loop(seconds: float) -> tuple[Measurement, Priority]:
     config = configure(protocol={"trials": int(seconds) + 2})
     start, events = simulate(config)
     rate_hz = start.layout.rate_hz
     singles = [event for event in _one_by_one(events, rate_hz) if isinstance(event, Samples)]
     acquisition = Acquisition(Replay(start.layout, singles, block=1), config)
     lateness = []
-    with Bus() as bus:
+    with Bus() as bus, Precedence() as precedence:
         outlet, began = Outlet(bus), time.perf_counter()
         for sample in range(min(len(singles), round(seconds * rate_hz))):
             due = began + sample / rate_hz
@@ -132,7 +135,7 @@ def _loop(seconds: float) -> list[float]:
             lateness.append(time.perf_counter() - due)
             outlet.release(outlet.next)
             deque(outlet.serve(), maxlen=0)
-    return lateness
+    return Measurement.of(lateness), precedence.granted
 
 
 def _disk_sync_s(folder: Path) -> float:

@@ -14,6 +14,7 @@ from acq.diagnostics.quality import channel_findings, spike_findings
 from acq.errors import InputError, describe
 from acq.files.creation import check_writable
 from acq.loop.capabilities import check_capabilities
+from acq.nodes.precedence import Precedence
 from acq.recording import log
 from hardware.device import Device, DeviceError, Finding
 from hardware.events import Alarm, Event, Gap, Samples
@@ -76,6 +77,12 @@ def protocol_findings(device: Device, config: Config) -> list[Finding]:
         remedy = "change the protocol, the limits or the wiring"
         return [Finding("protocol", str(error).removeprefix(": "), remedy)]
     return [Finding("protocol", "it is within the limits, and can be shown")]
+
+
+def priority_finding() -> Finding:
+    """What a run on a real device would be granted. To get none is no fault."""
+    with Precedence() as precedence:
+        return Finding("priority", str(precedence.granted))
 
 
 def _losses(layout: Layout, events: list[Event]) -> Iterator[Finding]:

@@ -3,7 +3,6 @@
 import errno
 import secrets
 import socket
-import threading
 from urllib.parse import urlsplit
 
 from msgspec import Struct, structs
@@ -62,13 +61,6 @@ class Access(Struct, frozen=True):
             return urlsplit(f"//{host}").hostname in _LOCAL_NAMES
         except ValueError:
             return False
-
-
-def open_browser(url: str) -> None:
-    """On a thread, since opening some browsers lasts until they are closed."""
-    import webbrowser
-
-    threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
 
 
 def _cause(error: Exception) -> str:

@@ -9,7 +9,8 @@ from typing import Self
 from msgspec import Struct
 
 from acq.config.request import AnalysisRequest
-from acq.monitor.access import Access, open_browser
+from acq.monitor.access import Access
+from acq.monitor.browser import open_browser
 from acq.nodes.jobs import Failed, Serving
 from acq.nodes.process import Process
 
@@ -26,6 +27,7 @@ class MonitorJob(Struct, frozen=True):
     title: str = ""
     opens_browser: bool = False
     keys: str | None = None
+    lowered: bool = False  # its priority, and that of the browser
 
 
 class MonitorLauncher:
@@ -94,4 +96,4 @@ class MonitorLauncher:
             self._announced = True
             self._say(f"Monitor at {self._job.access.url}")
             if self._job.opens_browser:
-                open_browser(self._job.access.url)
+                open_browser(self._job.access.url, self._job.lowered)

@@ -9,6 +9,7 @@ from acq.monitor.launcher import MonitorJob
 from acq.monitor.server import Server
 from acq.nodes.child import Parent, run_node
 from acq.nodes.jobs import Serving
+from hardware.priority import lower_priority
 
 _FAREWELL_S = 8.0  # the longest that the end of a run waits for an open page to be shown it
 _PATIENCE_S = 30.0
@@ -17,6 +18,8 @@ _YOUNG_OBJECTS = 100_000  # between collections, each of which would jolt the tr
 
 def work(job: MonitorJob, parent: Parent) -> None:
     collect_seldom(_YOUNG_OBJECTS)
+    if job.lowered:
+        lower_priority()
     server = Server(RigFeed(job.rig, job.request, job.title, job.keys), job.access, lasting=False)
     parent.report(Serving())
     needed = time.monotonic()

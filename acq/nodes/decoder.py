@@ -25,6 +25,7 @@ from acq.nodes.child import Parent, run_node
 from acq.nodes.jobs import Accepted, DecoderJob, Ended
 from decoder.results import Estimates
 from hardware.events import Event, Samples, joined
+from hardware.priority import lower_priority
 
 _HISTORY_BYTES = 64 << 20  # of past estimates, for subscribers that come late
 _MOST_ALARMS = 64  # in one report, which repeats the earlier ones in case they were lost
@@ -132,6 +133,8 @@ class Decoder:
 
 def work(job: DecoderJob, parent: Parent) -> None:
     collect_seldom()
+    if job.lowered:
+        lower_priority()
     with Bus(job.link.host, job.link.keys) as bus:
         decoder = Decoder(bus, job)
         while not (parent.gone.is_set() or decoder.session):

@@ -49,6 +49,7 @@ class DecoderJob(Struct, frozen=True):
     request: AnalysisRequest = field(default_factory=AnalysisRequest)
     first: int = 0  # after a restart: the trials before this one need no estimates again
     remote: bool = False  # its supervisor is not the run's, so it has to end by itself
+    lowered: bool = False  # its priority
 
 
 class Guarded(Struct, frozen=True, tag=True):

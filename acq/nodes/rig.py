@@ -16,6 +16,7 @@ from acq.nodes.alarms import alarm_with_code
 from acq.nodes.backlog import DiskWatch
 from acq.nodes.child import Parent
 from acq.nodes.jobs import Rewarding, TakeOver
+from acq.nodes.precedence import Precedence, RunawayGuard
 from acq.nodes.rescue import Ending
 from acq.nodes.screen_watch import ScreenWatch
 from acq.recording.recovery import CellCounter
@@ -26,6 +27,10 @@ _AHEAD_BYTES, _AHEAD_S = 32 << 20, 30.0  # how far a mock may run ahead of the o
 _IN_CONTROL_S, _IDLE_S, _SLOW_S = 0.5, 10.0, 60.0
 _HEARD_WITHIN_S = 0.25
 _UNGUARDED = "until the command and its spare rig process answer again"
+_RUNAWAY = (
+    "the rig's process kept a whole core busy, so it has ordinary priority until that stops; "
+    "commands may be late"
+)
 
 
 class Rig:
@@ -44,6 +49,7 @@ class Rig:
         self._failure: str | None = None
         self._started = False
         self._directing_since = 0.0
+        self._runaway_guard: RunawayGuard | None = None  # until its one warning has been given
         acquisition.announce_pulses_to(lambda *pulse: parent.report(Rewarding(*pulse)))
         needs_screen = acquisition.director.drives and acquisition.start.config.get("screen")
         address = outlet.server.address
@@ -74,6 +80,13 @@ class Rig:
 
     def run(self) -> str | None:
         """Acquire until the end, and see it onto the disk. Return what went wrong, if anything."""
+        if self._acquisition.device.can_wait:  # so it has no deadline
+            return self._run()
+        with Precedence() as precedence:
+            self._runaway_guard = precedence.guard
+            return self._run()
+
+    def _run(self) -> str | None:
         acquisition = self._acquisition
         try:
             if not self._started:
@@ -133,6 +146,9 @@ class Rig:
         acquisition, held_bytes = self._acquisition, self._outlet.held_bytes
         if alarm := self._disk.alarm(held_bytes, acquisition.sample):
             self._publish([alarm])
+        if self._runaway_guard and self._runaway_guard.has_stepped_in:
+            self._runaway_guard = None
+            self._publish([Alarm(acquisition.sample, _RUNAWAY, "priority-lost", "warning")])
         if self._dismissed():
             self._publish(acquisition.stop("stopped"))
         elif held_bytes > self._limit_bytes:

@@ -84,6 +84,12 @@ class Run:
             status.health, alarms=(*status.health.alarms, *self._alarms.own[-3:])
         )
 
+    @property
+    def in_real_time(self) -> bool:
+        """Whether the rig keeps to the clock. A faster one goes at the pace of its decoders."""
+        is_paced = not self.ready.plays_back and self._job.speed in (None, 1)
+        return is_paced or not self.ready.can_wait
+
     def new_alarms(self) -> list[str]:
         """Those since the last call."""
         return self._alarms.take_unread()
@@ -145,7 +151,8 @@ class Run:
             return
         followed = self._subscription.decoders.get(role) if again else None
         first = max(0, followed.next - _REPEATED_TRIALS) if followed else 0
-        self.nodes[role].give(jobs.DecoderJob(link, self._shares[role], self._request, first))
+        share, lowered = self._shares[role], self.in_real_time
+        self.nodes[role].give(jobs.DecoderJob(link, share, self._request, first, lowered=lowered))
 
     # Keeping it going
 

@@ -31,6 +31,7 @@ def command(
     print(
         f"Loop     median {loop.median_ms:.2f} ms, p99 {loop.p99_ms:.2f} ms, longest "
         f"{loop.max_ms:.1f} ms; {loop.missed} of {loop.count} samples later than 2 ms\n"
+        f"Priority {found.priority}\n"
         f"Decoder  {cells} cell(s): estimates {found.estimate_ms:.0f} ms after a trial, "
         f"{found.decoding_speed:.1f} times real time\n"
         f"Disk     {found.disk_sync_ms:.0f} ms to sync at worst, {found.disk_free_gb:.0f} GB free\n"

@@ -43,7 +43,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Test a rig before the animal is in the chair. The status is 1 if there is a fault."""
-    from acq.diagnostics.check import check, protocol_findings
+    from acq.diagnostics.check import check, priority_finding, protocol_findings
     from acq.nodes.sources import make_device
 
     if disconnected and not loopback:
@@ -57,7 +57,7 @@ def command(
         extras = {"file": str(saved)}
     else:
         findings = check(device, seconds, folder, bool(loaded.protocol or loaded.task))
-        findings += protocol_findings(device, loaded)
+        findings += [priority_finding(), *protocol_findings(device, loaded)]
     faults = sum(finding.remedy is not None for finding in findings)
     if as_json:
         print_json({"ok": not faults, "findings": msgspec.to_builtins(findings), **extras})

@@ -14,8 +14,10 @@ from acq.cli.live import on_signals
 from acq.cli.output import print_json
 from acq.config.request import AnalysisRequest
 from acq.errors import InputError
-from acq.monitor.access import Access, open_browser
+from acq.monitor.access import Access
+from acq.monitor.browser import open_browser
 from hardware.platforms import has_screen
+from hardware.priority import lower_priority
 
 
 @takes_analysis
@@ -38,7 +40,8 @@ def command(
     from acq.recording.reader import Recording
 
     feed: Feed
-    if re.fullmatch(r"\w+://.*|[\w.-]+:\d+", source):
+    if is_live := bool(re.fullmatch(r"\w+://.*|[\w.-]+:\d+", source)):
+        lower_priority()
         feed = RigFeed(source if "://" in source else f"tcp://{source}", request, keys=keys)
     else:
         feed = FileFeed(Recording(Path(source)), request)
@@ -50,7 +53,7 @@ def command(
         nonlocal announced
         if feed.board and not announced:
             announced = True
-            _announce(url, as_json)
+            _announce(url, as_json, is_live)
         return stop.is_set() or bool(feed.failure and not announced)
 
     with on_signals(stop.set):
@@ -59,10 +62,10 @@ def command(
         raise InputError(feed.failure)
 
 
-def _announce(url: str, as_json: bool) -> None:
+def _announce(url: str, as_json: bool, is_live: bool) -> None:
     print(f"Monitor at {url}\nCtrl-C closes it.", file=sys.stderr)
     if as_json:
         print_json({"url": url})
         sys.stdout.flush()
     elif has_screen():
-        open_browser(url)
+        open_browser(url, lowered=is_live)

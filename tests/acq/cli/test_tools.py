@@ -2,6 +2,7 @@ from msgspec import structs
 
 from acq.config.rig import load_config
 from acq.diagnostics import bench
+from hardware.priority import Priority
 from tests.support import cli, cli_json
 
 
@@ -32,11 +33,13 @@ def test_verify_says_what_damage_has_cost(recording):
 def test_bench_measures_every_sample_and_leaves_nothing_behind(tmp_path):
     found = bench.measure(cells=2, seconds=1, folder=tmp_path)
     assert found.loop.count == 500
+    assert str(found.priority) == "ordinary; FLOCCULUS_PRIORITY is off"
     assert list(tmp_path.iterdir()) == []
 
 
 def test_bench_names_each_shortfall():
-    good = bench.Measurements(1, bench.Measurement.of([1e-4] * 999 + [0.01]), 5, 50, 3, 100, [])
+    loop = bench.Measurement.of([1e-4] * 999 + [0.01])
+    good = bench.Measurements(1, loop, 5, 50, 3, 100, [], Priority("ordinary"))
     assert (good.loop.missed, bench.faults(good)) == (1, [])
     late = bench.Measurement.of([1e-4] * 90 + [0.003] * 10)
     for change, cause in [({"loop": late}, "loop"), ({"disk_sync_ms": 400}, "disk")]:

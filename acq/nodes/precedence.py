@@ -1,0 +1,71 @@
+"""Running the rig before other programs, for as long as it leaves them time to run."""
+
+import threading
+import time
+from collections.abc import Callable
+from queue import SimpleQueue
+from typing import Self
+
+from hardware.priority import Priority, PriorityControl
+
+_LOOK_S = 0.25
+_RUNAWAY_SHARE, _CALM_SHARE = 0.8, 0.5  # of one core
+_CALM_LOOKS = 20
+
+
+class RunawayGuard:
+    """Takes the priority from a process that never rests, and returns it once that is over."""
+
+    def __init__(
+        self,
+        control: PriorityControl,
+        clock: Callable[[], float] = time.monotonic,
+        processor_clock: Callable[[], float] = time.process_time,
+    ) -> None:
+        self._control, self._clock, self._processor_clock = control, clock, processor_clock
+        self._looked = clock(), processor_clock()
+        self._looks_to_wait = 0
+        self.has_stepped_in = False
+
+    def look(self) -> None:
+        (then_s, used_s), self._looked = self._looked, (self._clock(), self._processor_clock())
+        share = (self._looked[1] - used_s) / (self._looked[0] - then_s)
+        if not self._looks_to_wait:
+            if share > _RUNAWAY_SHARE:
+                self._control.give_back()
+                self._looks_to_wait, self.has_stepped_in = _CALM_LOOKS, True
+            return
+        self._looks_to_wait = self._looks_to_wait - 1 if share < _CALM_SHARE else _CALM_LOOKS
+        if not self._looks_to_wait:
+            self._control.take()
+
+
+class Precedence:
+    """Within this context, the process has all the priority that it can get, under a guard."""
+
+    granted: Priority
+
+    def __init__(self) -> None:
+        self._control = PriorityControl()
+        self.guard = RunawayGuard(self._control)
+        self._over = threading.Event()
+
+    def __enter__(self) -> Self:
+        answer: SimpleQueue[Priority] = SimpleQueue()
+        self._thread = threading.Thread(target=self._hold, args=[answer], daemon=True)
+        self._thread.start()
+        self.granted = answer.get()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._over.set()
+        self._thread.join()
+
+    def _hold(self, answer: SimpleQueue[Priority]) -> None:
+        """The guard's thread is the one that asks, so that it comes before any runaway."""
+        answer.put(granted := self._control.take())
+        try:
+            while granted.level != "ordinary" and not self._over.wait(_LOOK_S):
+                self.guard.look()
+        finally:
+            self._control.give_back()
