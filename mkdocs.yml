@@ -32,6 +32,7 @@ nav:
       - how-to/monitor.md
       - how-to/devices.md
       - how-to/loopback.md
+      - how-to/timing.md
       - how-to/lsl.md
       - how-to/drivers.md
       - how-to/faults.md

@@ -64,6 +64,8 @@ class Issued(Event, frozen=True):
     cause: int
     command: Command
     flow_ml_s: float | None = None  # of the valve, if the command is a reward and that is known
+    #: Since the oldest sample that it answers was due. Only a real device's stimulus has one.
+    delay_ms: float | None = None
 
 
 class Withheld(Event, frozen=True):

@@ -33,7 +33,8 @@ class Arrays:
     trials : dict of str to array
         The columns of the trials table, such as `time` and `condition`. An array of onsets, a
         `DataFrame` or an `IntervalSet` will do. `duration` is what was really shown of
-        `planned_duration`, and `aborted` says why a trial was aborted.
+        `planned_duration`, and `aborted` says why a trial was aborted. `worst_delay_ms` is the
+        longest delay of a command for its stimulus, or NaN if none was timed.
     gaps : dict of str to array
         Where samples were lost: `start`, `stop` and `reason`.
     exclusions : dict of str to array

@@ -13,6 +13,7 @@ from acq.errors import InputError
 from acq.events import Abort, Action, Control, End, Halt, Issued, Trial, header
 from acq.files.toml import suggestion
 from acq.loop.capabilities import check_lines, has_valve
+from acq.loop.command_timer import CommandTimer
 from acq.loop.director import Director, LoopContext
 from acq.loop.listener import Listener
 from acq.loop.outputs import Outputs
@@ -62,7 +63,10 @@ class Acquisition:
         )
         self._control = RunControl(config.goal, plan.trials if plan else None)
         self._trials = TrialMarker(layout, emit, config.screen)
-        self._outputs = Outputs(device, layout, config.reward, config.limits, self._trials, emit)
+        self._timer = CommandTimer(layout.rate_hz, clock)
+        self._outputs = Outputs(
+            device, layout, config.reward, config.limits, self._trials, emit, self._timer
+        )
         self._outputs.has_valve = has_valve(device, config)
         context = LoopContext(layout, self._control, self._outputs, self._trials, emit)
         self._stall_watch = StallWatch(context)
@@ -254,7 +258,8 @@ class Acquisition:
         if (newest := self.device.read_newest()) is None:
             return False
         arrived, (first, counts) = self._clock(), newest
-        self._watch(first, counts)
+        self._watch(first, counts, arrived)
+        self._timer.answered()
         waited_s = (len(counts) - 1) / self.layout.rate_hz  # the oldest, for the last to come
         self.latency_s = self._clock() - arrived + waited_s
         return True
@@ -268,12 +273,15 @@ class Acquisition:
                 self._last_samples_at, self._recorded = arrived, event.stop
                 if event.stop > self.sample:
                     first = max(event.first, self.sample)
-                    self._watch(first, event.counts[first - event.first :].astype(float, "C"))
+                    counts = event.counts[first - event.first :].astype(float, "C")
+                    self._watch(first, counts, arrived)
+                    self._timer.answered()
             elif isinstance(event, Edge):
                 self._trials.meter.edge(event)
                 self.director.edge(event)
             elif isinstance(event, Gap) and event.first + event.count > self._recorded:
                 self._lose_eye("gap")  # the gap is its own record
+                self._timer.restart()
             elif self._replaying:
                 self._outputs.ledger.add(event)
         if not (self.sampling or self.device.can_wait):
@@ -286,10 +294,12 @@ class Acquisition:
                 self._out.append(Alarm(self.sample, text, "device-silent"))
         self.latency_s = self._clock() - arrived
 
-    def _watch(self, first: int, counts: np.ndarray) -> None:
-        self._outputs.now = first + len(counts)
+    def _watch(self, first: int, counts: np.ndarray, arrived: float) -> None:
+        self._outputs.now = stop = first + len(counts)
         if self._replaying:
             return
+        if not self.device.can_wait:  # one that can is never kept waiting
+            self._timer.answering = first, stop - 1, arrived
         signals, eye = self._sample_converter.take(first, counts)
         if eye != SEEN:
             self._lose_eye("clipped" if eye == OFF_SCALE else "eye lost")

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from acq.config.protocol import Rewards
 from acq.events import Issued, Withheld
+from acq.loop.command_timer import CommandTimer
 from acq.loop.limit_checker import LimitChecker, device_refusal
 from acq.loop.reward_caps import cap_reached
 from acq.loop.trial_marker import TrialMarker
@@ -30,9 +31,10 @@ class Outputs:
         limits: Limits,
         trials: TrialMarker,
         emit: Callable[[Event], None],
+        timer: CommandTimer,
     ) -> None:
         self._device, self._rewards, self._trials, self._emit = device, rewards, trials, emit
-        self._rate_hz = layout.rate_hz
+        self._rate_hz, self._timer = layout.rate_hz, timer
         self.limits, self._limit_checker = limits, LimitChecker(limits, layout.rate_hz)
         self.ledger = RewardLedger(layout.rate_hz)
         self.now = 0  # the number of the next sample
@@ -80,7 +82,11 @@ class Outputs:
             return refusal
         if refusal := self._limit_checker.admit(checked, self.now):
             return refusal
-        self._issue(Issued(self.now, cause, command))
+        try:
+            if self._device.plays is not None or not isinstance(command, (Play, Shift)):
+                self._device.send(command)
+        finally:
+            self._emit(Issued(self.now, cause, command, delay_ms=self._timer.delay_ms()))
         match checked:
             case Play():
                 self.play = checked
@@ -101,7 +107,7 @@ class Outputs:
         self.ledger.add(issued)
         self._last_withheld, self._pulse_is_timed = None, True
         self.announce_pulse(len(self.ledger.pulses), issued)
-        self._issue(issued)
+        self._work_valve(issued)
 
     def withhold(self, reason: str, by_hand: bool) -> None:
         self._emit(withheld := Withheld(self.now, reason))
@@ -126,9 +132,8 @@ class Outputs:
             self.attempt(Blank(), self.now)
         self.ledger.add(shut := Issued(shut_at, self.now, Reward(0)))
         with suppress(DeviceError, OSError):
-            self._issue(shut)
+            self._work_valve(shut)
 
-    def _issue(self, issued: Issued) -> None:
+    def _work_valve(self, issued: Issued) -> None:
         self._emit(issued)
-        if self._device.plays is not None or not isinstance(issued.command, (Play, Shift)):
-            self._device.send(issued.command)
+        self._device.send(issued.command)

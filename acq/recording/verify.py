@@ -1,15 +1,19 @@
 """Checking a recording: what it holds, and what has been lost."""
 
+import math
 from statistics import median
 
 from msgspec import Struct, field
 
 from acq.bus.messages import RewardTotals
-from acq.events import End, LoopDelay, Trial
+from acq.events import Abort, End, Issued, LoopDelay, Trial
 from acq.recording.reader import Recording
 from acq.recording.rewards import RewardLedger
+from acq.recording.shown import ShownTrials
 from decoder.notices import Notice
 from hardware.events import Alarm, Gap, Samples
+
+_INSIDE_S = 0.002  # so that a trial's time touches neither of its neighbours
 
 
 class Loss(Struct):
@@ -35,6 +39,25 @@ class DelaySummary(Struct):
         return f"at least {self.median_ms:.1f} ms; no stimulus channel showed the rest of it"
 
 
+class LateTrial(Struct):
+    trial: int  # counted from 1
+    worst_delay_ms: float
+    exclude: str  # its time, as `--exclude` takes it
+
+
+class CommandDelays(Struct):
+    """Over the trials whose commands were timed, of each one's worst delay."""
+
+    median_ms: float
+    most_ms: float
+    trials: int
+    late: list[LateTrial]  # those beyond the limit that was asked for
+
+    def __str__(self) -> str:
+        spread = f"median {self.median_ms:.1f} ms, longest {self.most_ms:.1f} ms"
+        return f"{spread}, in {self.trials} trials"
+
+
 class Verification(Struct):
     duration_s: float
     gaps: list[Loss]
@@ -46,16 +69,17 @@ class Verification(Struct):
     loop_delay: DelaySummary | None = None
     rewards: RewardTotals = field(default_factory=RewardTotals)
     notices: list[Notice] = field(default_factory=list)  # each recorded alarm, with its code
+    command_delays: CommandDelays | None = None
 
 
 def alarm_line(alarm: Alarm, rate_hz: float) -> str:
     return f"{alarm.sample / rate_hz:.3f} s: {alarm.text}"
 
 
-def verify(recording: Recording) -> Verification:
+def verify(recording: Recording, late_ms: float = math.inf) -> Verification:
     rate_hz = recording.start.layout.rate_hz
     losses: list[Loss] = []
-    trials: list[tuple[float, float]] = []
+    shown = ShownTrials(rate_hz)
     alarms: list[str] = []
     delays: list[LoopDelay] = []
     first, stop, ended = None, 0, None
@@ -67,8 +91,12 @@ def verify(recording: Recording) -> Verification:
                 first, stop = event.first if first is None else first, event.stop
             case Gap(start, count, reason):
                 losses.append(Loss(start / rate_hz, count / rate_hz, reason))
-            case Trial(onset_us, condition):
-                trials.append((onset_us / 1e6, onset_us / 1e6 + condition.duration_s))
+            case Trial():
+                shown.add(event)
+            case Abort():
+                shown.abort(event)
+            case Issued():
+                shown.command(event)
             case Alarm():
                 alarms.append(alarm_line(event, rate_hz))
                 notices.append(Notice(event.code, event.severity, alarms[-1]))
@@ -76,6 +104,7 @@ def verify(recording: Recording) -> Verification:
                 delays.append(event)
             case End(reason):
                 ended = reason
+    trials = [(t.onset_us / 1e6, t.onset_us / 1e6 + t.condition.duration_s) for t in shown.trials]
     for loss in losses:
         end_s = loss.start_s + loss.duration_s
         loss.trials = sum(onset <= end_s and loss.start_s <= end for onset, end in trials)
@@ -83,7 +112,21 @@ def verify(recording: Recording) -> Verification:
     damaged, closed = recording.damaged_records, recording.closed
     delay = _summary(delays) if delays else None
     counts = duration_s, losses, damaged, closed, len(trials)
-    return Verification(*counts, ended, alarms, delay, ledger.totals(), notices)
+    commands = _command_delays(shown, late_ms)
+    return Verification(*counts, ended, alarms, delay, ledger.totals(), notices, commands)
+
+
+def _command_delays(shown: ShownTrials, late_ms: float) -> CommandDelays | None:
+    timed, late = [], []
+    rows = zip(shown.trials, shown.durations_s, shown.worst_delays_ms().tolist(), strict=True)
+    for number, (trial, duration_s, delay_ms) in enumerate(rows, 1):
+        if not math.isnan(delay_ms):
+            timed.append(delay_ms)
+        if delay_ms > late_ms:
+            first_s = trial.onset_us / 1e6 + _INSIDE_S
+            last_s = first_s + max(duration_s - 2 * _INSIDE_S, _INSIDE_S)
+            late.append(LateTrial(number, delay_ms, f"{first_s:.3f}-{last_s:.3f}s"))
+    return CommandDelays(median(timed), max(timed), len(timed), late) if timed else None
 
 
 def _summary(delays: list[LoopDelay]) -> DelaySummary:

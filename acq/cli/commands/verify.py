@@ -1,5 +1,6 @@
 """`flocculus verify`"""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -7,19 +8,26 @@ import typer
 
 from acq.cli import options
 from acq.cli.output import print_json
+from acq.errors import InputError
 from acq.recording.reader import MARKS_LOST, Recording
-from acq.recording.verify import verify
+from acq.recording.verify import CommandDelays, verify
 from decoder.notices import with_code
 
 
 def command(
     recording: Annotated[Path, typer.Argument(metavar="REC", help="A recording.")],
+    late_ms: Annotated[
+        float | None,
+        typer.Option(min=0, metavar="MS", help="List the trials with a command later than this."),
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Check every record of a recording, and say what is missing or damaged."""
     from acq.analysis.offline import alarms_in
 
-    verdict = verify(Recording(recording))
+    if late_ms is not None and math.isnan(late_ms):
+        raise InputError("--late-ms takes a number of milliseconds")
+    verdict = verify(Recording(recording), math.inf if late_ms is None else late_ms)
     unrecorded = [each for each in alarms_in(recording) if each.text not in verdict.alarms]
     verdict.notices += unrecorded
     verdict.alarms += [each.text for each in unrecorded]
@@ -39,5 +47,21 @@ def command(
     print(f"Rewards: {verdict.rewards}")
     if verdict.loop_delay:
         print(f"Loop delay: {verdict.loop_delay}")
+    if verdict.command_delays:
+        print(f"Each trial's worst command delay: {verdict.command_delays}")
+    if late_ms is not None:
+        _list_late(verdict.command_delays, late_ms)
     for notice in verdict.notices:
         print(f"{notice.severity.capitalize()} at {with_code(notice)}")
+
+
+def _list_late(delays: CommandDelays | None, late_ms: float) -> None:
+    if delays is None:
+        print("Late trials: not known, since no command in this recording was timed")
+        return
+    print(f"Trials with a command over {late_ms:g} ms late: {len(delays.late)}")
+    for each in delays.late:
+        print(f"  trial {each.trial}: {each.worst_delay_ms:.1f} ms")
+    if delays.late:
+        print("To leave them out, give `fit` or `report`:")
+        print("  " + " ".join(f"--exclude {each.exclude}" for each in delays.late))

@@ -11,13 +11,13 @@ from acq.events import Abort, Control, Exclusion, Issued, StateChange, Trial, Wi
 from acq.formats import details
 from acq.formats.aligned import LONGEST_S
 from acq.formats.clock import pieces
-from acq.formats.exporting.shown import ShownTrials
 from acq.formats.progress import Progress, silent
 from acq.formats.spool import Spool
 from acq.formats.tables.trials import COLUMNS
 from acq.formats.trains import Trains
 from acq.recording.reader import Recording
 from acq.recording.rewards import RewardLedger
+from acq.recording.shown import ShownTrials
 from decoder.condition import Condition
 from hardware.commands import Reward
 from hardware.events import Alarm, Edge, Event, Gap, Samples, joined_counting
@@ -39,7 +39,7 @@ class Contents:
         self.names = details.column_names(self.layout)
         self.count = 0  # of samples, lost ones included
         self.spike_time, self.spike_unit = Spool(scratch), Spool(scratch, np.int32)
-        self._shown = ShownTrials()
+        self._shown = ShownTrials(self.layout.rate_hz)
         self.trials = self._shown.trials
         self.ledger = RewardLedger(self.layout.rate_hz)
         self.marks: list[details.Mark] = []
@@ -71,6 +71,7 @@ class Contents:
 
     def _take_mark(self, mark: details.Mark) -> None:
         if isinstance(mark, Issued) and not isinstance(mark.command, Reward):
+            self._shown.command(mark)
             return
         self.marks.append(mark)
         self.ledger.add(mark)
@@ -122,6 +123,7 @@ class Contents:
         columns["planned_duration"] = columns["duration"]
         columns["duration"] = np.array(self._shown.durations_s, float)
         columns["aborted"] = np.array(self._shown.aborted, object)
+        columns["worst_delay_ms"] = self._shown.worst_delays_ms()
         return columns
 
     def reward_columns(self) -> dict[str, np.ndarray]:

@@ -15,6 +15,7 @@ _ABOUT = {
     "duration": "For how long the stimulus was really shown, in seconds.",
     "planned_duration": "For how long it was to be shown, in seconds.",
     "aborted": "Why the rig or the task aborted the trial; empty if neither did.",
+    "worst_delay_ms": "The longest delay of a command for its stimulus; NaN if none was timed.",
     "open_ms": "For how long the valve was open.",
     "volume_ml": "How much fluid that was; NaN if the valve was not calibrated.",
     "total_open_ms": "The sum of open_ms, up to and with this pulse.",

@@ -91,7 +91,8 @@ def test_the_command_reports_on_an_emulated_board_and_on_a_missing_one(tmp_path)
         done = CliRunner().invoke(app, ["check", str(path), "--seconds", "1", "--json"])
     findings = {each["subject"]: each for each in json.loads(done.stdout)["findings"]}
     assert "AnalogInput, firmware 1.3" in findings["device"]["text"]
-    assert not any(findings[subject]["remedy"] for subject in ("eye_h", "eye_v", "pc1"))
+    assert findings["priority"]["text"].startswith("ordinary; ")
+    assert not any(findings[each]["remedy"] for each in ("eye_h", "eye_v", "pc1", "priority"))
     done = CliRunner().invoke(app, ["check", str(path)], env={"COLUMNS": "300"})
     assert done.exit_code == 1
     assert "Remedy: plug the board in" in done.stdout

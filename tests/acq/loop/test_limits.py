@@ -12,6 +12,7 @@ from acq.diagnostics.simulation import configure
 from acq.errors import InputError
 from acq.events import Issued
 from acq.loop.capabilities import check_capabilities
+from acq.loop.command_timer import CommandTimer
 from acq.loop.outputs import Outputs
 from acq.loop.trial_marker import TrialMarker
 from acq.nodes.sources import make_device
@@ -121,7 +122,9 @@ def test_a_command_that_passes_a_limit_is_an_alarm_and_makes_the_outputs_safe(co
     limits = Limits(spot={"position_deg": 10}, shift={"speed_deg_s": 50})
     layout = device.open()
     trials = TrialMarker(layout, events.append)
-    outputs = Outputs(device, layout, Rewards(), limits, trials, events.append)
+    outputs = Outputs(
+        device, layout, Rewards(), limits, trials, events.append, CommandTimer(1, float)
+    )
     went = []
     for command in commands:  # half a second apart
         went.append(outputs.send(command, 0))
