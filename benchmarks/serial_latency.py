@@ -94,10 +94,10 @@ def frame(number: int, eye_h: int) -> bytes:
     return Frame(EVENT, Register.ANALOG, S16, counts, 1000 * number).encode()
 
 
-def timed(line: int, data: bytes, patience_s: float) -> tuple[float, bytes]:
+def timed(line: int, data: bytes, timeout_s: float) -> tuple[float, bytes]:
     sent = time.perf_counter()
     os.write(line, data)
-    answered = select.select([line], [], [], patience_s)[0]
+    answered = select.select([line], [], [], timeout_s)[0]
     return time.perf_counter() - sent, os.read(line, 4096) if answered else b""
 
 
@@ -120,7 +120,7 @@ class BoardProbe:
 
     def __call__(self) -> float:
         began = time.perf_counter()
-        seconds, right = self._sample(patience_s=1)
+        seconds, right = self._sample(timeout_s=1)
         if right:
             return seconds
         # After a long stall of the computer, the rig rightly makes its outputs safe instead.
@@ -143,10 +143,10 @@ class BoardProbe:
                 return
         raise RuntimeError("the rig's commands do not follow the eye")
 
-    def _sample(self, patience_s: float) -> tuple[float, bool]:
+    def _sample(self, timeout_s: float) -> tuple[float, bool]:
         eye_h, wanted = next(self._answers)
         self._frames += 1
-        seconds, request = timed(self._line, frame(self._frames, eye_h), patience_s)
+        seconds, request = timed(self._line, frame(self._frames, eye_h), timeout_s)
         self._reply = self._answer(request)
         return seconds, request == wanted
 
@@ -180,7 +180,7 @@ def probes(placed: Callable[[], AbstractContextManager[None]]) -> Iterator[dict[
         data, board = frame(0, 0), BoardProbe(ours)
 
         def echo_probe() -> float:
-            seconds, _ = timed(bare, data, patience_s=5)
+            seconds, _ = timed(bare, data, timeout_s=5)
             board.between()
             return seconds
 

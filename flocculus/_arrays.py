@@ -28,13 +28,13 @@ from hardware.layout import Unit
 #: What messages call the data, in place of a file's name.
 NAME = Path("the arrays")
 
-_PYNAPPLE_TRIALS = "start", "end"
+_INTERVAL_SET_FIELDS = "start", "end"
 
 
 def conversion(data: Arrays, analysis: Analysis | None = None) -> Conversion:
     """Of the signals that are not ours, it keeps those that are terms of the analysis."""
-    kept = analysis.channels if analysis else []
-    time, signals = _signals(data, kept)
+    term_channels = analysis.channels if analysis else []
+    time, signals = _signals(data, term_channels)
     if analysis:
         check_channels(analysis, list(signals))
     clock = _clock(time, data.rate_hz)
@@ -42,7 +42,7 @@ def conversion(data: Arrays, analysis: Analysis | None = None) -> Conversion:
     source.analogs = [
         Analog(name, "", values, lambda: clock, role=name, converted=True)
         for name, values in signals.items()
-        if name in (*units.IMPORTED, *kept) and np.isfinite(values).any()
+        if name in (*units.IMPORTED, *term_channels) and np.isfinite(values).any()
     ]
     if not any(each.name in units.EYE for each in source.analogs):
         hint = suggestion("eye_h", list(signals)) or f"; it has {', '.join(signals) or 'nothing'}"
@@ -56,14 +56,16 @@ def conversion(data: Arrays, analysis: Analysis | None = None) -> Conversion:
     if data.header is None:
         source.marks = marks
     else:
-        source.details = Details(_adapted(data.header, data, clock), marks)
-    has = {"signals": True, "spikes": source.spikes, "trials": source.trials}
+        source.details = Details(_adapted_header(data.header, data, clock), marks)
+    has_role = {"signals": True, "spikes": source.spikes, "trials": source.trials}
     request = ImportRequest(
-        mapping=Names(kept={name: Kept(name) for name in kept if name not in units.IMPORTED}),
+        mapping=Names(
+            kept={name: Kept(name) for name in term_channels if name not in units.IMPORTED}
+        ),
         analog_filter=parse_lowpass(data.analog_filter, "analog_filter"),
         eye_delay_ms=data.eye_delay_ms,
     )
-    return Conversion(request, {role: source for role in has if has[role]})
+    return Conversion(request, {role: source for role in has_role if has_role[role]})
 
 
 def _numbers(values: Any, what: str) -> np.ndarray:
@@ -80,21 +82,23 @@ def _is_pynapple(thing: object) -> bool:
     return type(thing).__module__.startswith("pynapple")
 
 
-def _signals(data: Arrays, kept: list[str]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def _signals(data: Arrays, term_channels: list[str]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     given: Any = data.signals
     if not hasattr(given, "columns") and not isinstance(given, Mapping):
         raise InputError(f'{NAME}: signals must name its channels, as in {{"eye_h": values}}')
     columns = {name: given[name] for name in getattr(given, "columns", given)}
-    timed = [each.t for each in columns.values() if _is_pynapple(each)]
-    time = _time(data, columns, timed)
+    pynapple_times = [each.t for each in columns.values() if _is_pynapple(each)]
+    time = _time(data, columns, pynapple_times)
     if len(time) < 2 or not np.isfinite(time).all():
         raise InputError(f"{NAME}: time needs at least two values, and no NaN")
-    if any(len(each) != len(time) or not np.allclose(each, time, 0, 1e-6) for each in timed):
+    if any(
+        len(each) != len(time) or not np.allclose(each, time, 0, 1e-6) for each in pynapple_times
+    ):
         raise InputError(f"{NAME}: the signals have different times; interpolate them to the eye's")
     signals = {}
     for name, column in columns.items():
-        wanted = name in units.IMPORTED or name in kept
-        signals[str(name)] = values = _numbers(column, f"signals[{name!r}]") if wanted else time
+        is_used = name in units.IMPORTED or name in term_channels
+        signals[str(name)] = values = _numbers(column, f"signals[{name!r}]") if is_used else time
         if len(values) != len(time) or np.isinf(values).any():
             raise InputError(
                 f"{NAME}: signals[{name!r}] needs a finite value or NaN for each of the "
@@ -103,11 +107,11 @@ def _signals(data: Arrays, kept: list[str]) -> tuple[np.ndarray, dict[str, np.nd
     return time, signals
 
 
-def _time(data: Arrays, columns: Mapping[str, Any], timed: list[np.ndarray]) -> np.ndarray:
+def _time(data: Arrays, columns: Mapping[str, Any], pynapple_times: list[np.ndarray]) -> np.ndarray:
     if data.time is not None:
         return _numbers(data.time.t if _is_pynapple(data.time) else data.time, "time")
-    if timed or "time" in columns:
-        return _numbers(timed[0] if timed else columns["time"], "time")
+    if pynapple_times or "time" in columns:
+        return _numbers(pynapple_times[0] if pynapple_times else columns["time"], "time")
     if not data.rate_hz:
         raise InputError(f"{NAME}: time is missing; give it, or rate_hz, or a signal called time")
     return np.arange(max(map(np.size, columns.values()), default=0)) / data.rate_hz
@@ -137,20 +141,24 @@ def _trains(given: Any) -> dict[str, Any]:
 def _spikes(data: Arrays, samples: int) -> SpikeList | None:
     trains = {Unit(name): each for name, each in _trains(data.spikes).items()}
     trains |= {Unit(name, "complex"): each for name, each in _trains(data.complex_spikes).items()}
-    pieces, held = [], {}
+    pieces, recorded_spans = [], {}
     for index, (unit, train) in enumerate(trains.items()):
         what = f"the spikes of {unit.cell}"
         times = _numbers(train.t if _is_pynapple(train) else train, what)
         firing.refuse_trace(times, f"{NAME}: the array of {what}")
         if len(times) == samples and not (np.diff(times) > 0).mean() > 0.9:  # one for each sample
             raise firing.not_spikes(f"{NAME}: {unit.cell}")
-        sampled = _is_pynapple(train) and hasattr(train, "values") and len(times) > 2
-        if sampled and np.ptp(np.diff(times)) < 1e-6:  # such as `count` makes
+        is_time_series = _is_pynapple(train) and hasattr(train, "values") and len(times) > 2
+        if is_time_series and np.ptp(np.diff(times)) < 1e-6:  # such as `count` makes
             raise firing.not_spikes(f"{NAME}: {unit.cell}")
         if _is_pynapple(train) and len(train.time_support) > 1 and unit.kind == "simple":
-            held[unit.cell] = [(float(a), float(b)) for a, b in train.time_support.values]
+            recorded_spans[unit.cell] = [(float(a), float(b)) for a, b in train.time_support.values]
         pieces.append((times, np.full(len(times), index)))
-    return SpikeList(NAME, list(trains), iter(pieces), held=held) if trains else None
+    return (
+        SpikeList(NAME, list(trains), iter(pieces), held=recorded_spans)
+        if trains
+        else None
+    )
 
 
 def _trials(given: Any) -> ArrayTable | None:
@@ -158,7 +166,7 @@ def _trials(given: Any) -> ArrayTable | None:
     if given is None:
         return None
     columns: dict[str, Any]
-    if all(hasattr(given, name) for name in _PYNAPPLE_TRIALS) and _is_pynapple(given):
+    if all(hasattr(given, name) for name in _INTERVAL_SET_FIELDS) and _is_pynapple(given):
         columns = {"time": given.start, "duration": given.end - given.start}
         columns |= {name: given.get_info(name) for name in given.metadata_columns}
     elif isinstance(given, Mapping) or hasattr(given, "columns"):
@@ -173,11 +181,14 @@ def _trials(given: Any) -> ArrayTable | None:
     arrays = {str(name): np.asarray(each) for name, each in columns.items()}
     arrays = {name: each if each.ndim else np.full(count, each) for name, each in arrays.items()}
     if "condition" not in arrays:
-        told = [arrays[name] for name in ("speed", "direction") if name in arrays]
-        names = ["@".join(f"{value:g}" for value in each) for each in zip(*told, strict=False)]
+        stimulus_columns = [arrays[name] for name in ("speed", "direction") if name in arrays]
+        names = [
+            "@".join(f"{value:g}" for value in each)
+            for each in zip(*stimulus_columns, strict=False)
+        ]
         arrays["condition"] = np.array(names or ["trial"] * count)
-    headed = {Heading(name): each for name, each in arrays.items()}
-    return ArrayTable(NAME, headed, "trials", Names()) if count else None
+    by_heading = {Heading(name): each for name, each in arrays.items()}
+    return ArrayTable(NAME, by_heading, "trials", Names()) if count else None
 
 
 def _rows(table: Mapping[str, Any], *names: str) -> Iterator[tuple[Any, ...]]:
@@ -187,23 +198,25 @@ def _rows(table: Mapping[str, Any], *names: str) -> Iterator[tuple[Any, ...]]:
 
 
 def _marks(data: Arrays, clock: Clock) -> Iterator[Mark]:
-    def sample(time_s: float) -> int:
+    def to_sample(time_s: float) -> int:
         return round((time_s - clock.starts_s[0]) * clock.rate_hz)
 
-    def us(time_s: float) -> int:
+    def to_us(time_s: float) -> int:
         return round((time_s - clock.starts_s[0]) * 1e6)
 
     for start, stop, reason in _rows(data.gaps, "start", "stop", "reason"):
-        if sample(stop) >= 0:
-            yield Gap(first := max(0, sample(start)), sample(stop) - first, str(reason))
+        if to_sample(stop) >= 0:
+            yield Gap(first := max(0, to_sample(start)), to_sample(stop) - first, str(reason))
     for start, stop, cell, reason in _rows(data.exclusions, "start", "stop", "cell", "reason"):
-        yield Exclusion(us(start), us(stop) if np.isfinite(stop) else None, str(cell), str(reason))
+        yield Exclusion(
+            to_us(start), to_us(stop) if np.isfinite(stop) else None, str(cell), str(reason)
+        )
     for time_s, kind, text in _rows(data.events, "time", "kind", "text"):
         if kind in ("new_cell", "exclude"):
-            yield Control(max(0, sample(time_s)), kind, str(text))
+            yield Control(max(0, to_sample(time_s)), kind, str(text))
 
 
-def _adapted(header: Start, data: Arrays, clock: Clock) -> Start:
+def _adapted_header(header: Start, data: Arrays, clock: Clock) -> Start:
     """The header of the recording that the arrays were loaded from, made to suit them now."""
     cells = {unit.cell for unit in header.layout.units} & set(_trains(data.spikes))
     kept = tuple(unit for unit in header.layout.units if unit.cell in cells)

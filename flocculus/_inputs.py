@@ -27,7 +27,7 @@ from hardware.events import Event, Gap, Samples
 
 USE_ARRAYS = "write fit(flocculus.Arrays(time=..., signals=..., spikes=..., trials=...))"
 
-_FOLLOWERS = {"TsGroup": "spikes", "Ts": "spikes", "IntervalSet": "trials"}
+_ROLE_OF_PYNAPPLE_TYPE = {"TsGroup": "spikes", "Ts": "spikes", "IntervalSet": "trials"}
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,8 @@ class FitInput:
 
     @staticmethod
     def of(parts: Sequence[Path | Arrays], request: AnalysisRequest, number: int = 0) -> "FitInput":
-        own = Path(f"arrays{number}") if number else NAME
-        return FitInput(parts, request, parts[0] if isinstance(parts[0], Path) else own)
+        default_name = Path(f"arrays{number}") if number else NAME
+        return FitInput(parts, request, parts[0] if isinstance(parts[0], Path) else default_name)
 
     @cached_property
     def paths(self) -> list[Path]:
@@ -76,24 +76,26 @@ class FitInput:
         runs = [conversion(each, analysis) for each in loaded]
         start = runs[0].start
         for number, run in enumerate(runs[1:], 2):
-            if differs := difference(start.layout, run.start.layout):
-                raise InputError(f"input {number} cannot be joined to the first: {differs}")
+            if mismatch := difference(start.layout, run.start.layout):
+                raise InputError(f"input {number} cannot be joined to the first: {mismatch}")
 
         def events() -> Iterator[Event]:
             layout, stop = start.layout, 0
             for number, run in enumerate(runs):
                 # By whole seconds, as files are joined.
                 seconds = math.ceil(stop / layout.rate_hz + BETWEEN_RUNS_S) if number else 0
-                shift, endless = ClockShift(layout, layout.samples(seconds), stop), []
+                shift, open_exclusions = ClockShift(layout, layout.samples(seconds), stop), []
                 if number:
                     yield Gap(stop, shift.samples - stop, ANOTHER_RUN)
                 for event in map(shift, run.events()):
                     stop = event.stop if isinstance(event, Samples) else stop
                     if isinstance(event, Exclusion) and event.stop_us is None and runs[1:]:
-                        endless.append(event)
+                        open_exclusions.append(event)
                     else:
                         yield event
-                yield from (structs.replace(e, stop_us=layout.time_us(stop)) for e in endless)
+                yield from (
+                    structs.replace(e, stop_us=layout.time_us(stop)) for e in open_exclusions
+                )
                 if notes is not None:
                     notes.extend(run.notes())
 
@@ -111,10 +113,12 @@ def fit_parts(given: Sequence[object]) -> list[Path | Arrays]:
             parts.append(Path(each))
         elif kind in ("TsdFrame", "DataFrame"):
             parts.append(Arrays(signals=each))
-        elif kind in _FOLLOWERS and parts and isinstance(last := parts[-1], Arrays):
-            if len(getattr(last, _FOLLOWERS[kind])):
-                raise InputError(f"fit was given {_FOLLOWERS[kind]} twice for the same signals")
-            changes: dict[str, Any] = {_FOLLOWERS[kind]: each}
+        elif kind in _ROLE_OF_PYNAPPLE_TYPE and parts and isinstance(last := parts[-1], Arrays):
+            if len(getattr(last, _ROLE_OF_PYNAPPLE_TYPE[kind])):
+                raise InputError(
+                    f"fit was given {_ROLE_OF_PYNAPPLE_TYPE[kind]} twice for the same signals"
+                )
+            changes: dict[str, Any] = {_ROLE_OF_PYNAPPLE_TYPE[kind]: each}
             parts[-1] = replace(last, **changes)
         else:
             raise InputError(f"fit cannot start from a {kind}; {USE_ARRAYS}")

@@ -20,19 +20,19 @@ class Inspection:
         self._behaviours = [result.behaviour for result in results]
         #: For each cell's name in the result, its input and its name there.
         self._cells = {
-            cell_label(own.name, label, fit.cell) if inputs[1:] else fit.cell: (index, fit.cell)
-            for index, (own, label) in enumerate(zip(inputs, self._labels, strict=True))
+            cell_label(source.name, label, fit.cell) if inputs[1:] else fit.cell: (index, fit.cell)
+            for index, (source, label) in enumerate(zip(inputs, self._labels, strict=True))
             for fit in results[index].fits
         }
 
     def figures(self, cell: str | None) -> list[str]:
-        drawings = self._of_eye | self._of_cell(cell)
+        drawings = self._eye_drawings | self._cell_drawings(cell)
         return [name for name, each in drawings.items() if each.draw() is not None]
 
     def plot(self, figure: str, cell: str | None, axes: Any) -> Any:
         from acq.report.figures.drawing import draw_on
 
-        drawings = self._of_eye if figure in self._of_eye else self._of_cell(cell)
+        drawings = self._eye_drawings if figure in self._eye_drawings else self._cell_drawings(cell)
         if figure not in drawings:
             known = self.figures(cell)
             raise FitError(f"there is no figure {figure!r}; there are {', '.join(known)}")
@@ -56,7 +56,7 @@ class Inspection:
         return self._cells[next(iter(self._cells)) if cell is None else str(cell)]
 
     @cached_property
-    def _of_eye(self) -> dict[str, Any]:
+    def _eye_drawings(self) -> dict[str, Any]:
         from acq.report.behaviour import comparison_drawings, eye_drawings
 
         eyes = {a: b for a, b in zip(self._labels, self._behaviours, strict=True) if b}
@@ -66,19 +66,21 @@ class Inspection:
             found |= {prefix + each.name: each for each in eye_drawings(behaviour)}
         return found
 
-    def _of_cell(self, cell: str | None) -> dict[str, Any]:
+    def _cell_drawings(self, cell: str | None) -> dict[str, Any]:
         from acq.report.figures.cell_selection import cell_drawings, fit_drawings
         from acq.report.findings import findings
 
         if cell is None and not self._cells:
             return {}
         index, name = self._cell(cell)
-        own = [models for models in self._files[index].cells if models[0].name == name]
-        drawings = [d for m in own for d in (*fit_drawings(m[0]), *cell_drawings(m, findings(m)))]
-        return {each.name: each for each in drawings} | self._across_cells
+        matching = [models for models in self._files[index].cells if models[0].name == name]
+        drawings = [
+            d for m in matching for d in (*fit_drawings(m[0]), *cell_drawings(m, findings(m)))
+        ]
+        return {each.name: each for each in drawings} | self._population_drawings
 
     @cached_property
-    def _across_cells(self) -> dict[str, Any]:
+    def _population_drawings(self) -> dict[str, Any]:
         from acq.report.figures.drawing import Drawing
         from acq.report.figures.population_figures import across_cells, readout
         from acq.report.findings import findings
@@ -96,8 +98,10 @@ class Inspection:
         from acq.report import reading
 
         return [
-            reading.read(own.paths[0], own.paths[1:], own.request, None, sys.maxsize, silent)
-            if own.paths
-            else reading.of_events(*own.stream(), own.request, sys.maxsize)
-            for own in self._inputs
+            reading.read(
+                source.paths[0], source.paths[1:], source.request, None, sys.maxsize, silent
+            )
+            if source.paths
+            else reading.of_events(*source.stream(), source.request, sys.maxsize)
+            for source in self._inputs
         ]

@@ -115,9 +115,9 @@ def load(path: str | PathLike[str]) -> Arrays:
     signals = np.full((len(contents.names), contents.count), np.nan)
     for first, values in contents.blocks(""):
         signals[:, first : first + len(values)] = values.T
-    layout, codes = contents.layout, contents.spike_unit[:]
-    ends = np.bincount(codes, minlength=len(layout.units)).cumsum()
-    by_unit = np.split(contents.spike_time[:][np.argsort(codes, kind="stable")], ends)
+    layout, unit_indices = contents.layout, contents.spike_unit[:]
+    ends = np.bincount(unit_indices, minlength=len(layout.units)).cumsum()
+    by_unit = np.split(contents.spike_time[:][np.argsort(unit_indices, kind="stable")], ends)
     trains = list(zip(layout.units, by_unit, strict=False))
     if len(contents.trains().units) > len(layout.units):
         contents.warnings.append("each train of spikes changes cell at every new_cell event")

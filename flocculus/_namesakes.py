@@ -23,11 +23,11 @@ def load_our_packages() -> None:
     for name in _PACKAGES:
         ours = PathFinder.find_spec(name, [str(_HOME)])
         first = sys.modules[name].__spec__ if name in sys.modules else find_spec(name)
-        if ours and first and not _same(ours, first):
+        if ours and first and not _is_same_file(ours, first):
             _load_children(ours, first)
 
 
-def _same(ours: ModuleSpec, other: ModuleSpec) -> bool:
+def _is_same_file(ours: ModuleSpec, other: ModuleSpec) -> bool:
     return os.path.realpath(ours.origin or "") == os.path.realpath(other.origin or "")
 
 
@@ -59,21 +59,21 @@ def _load(name: str) -> None:
     Left to itself, `from decoder.signal import filters` would import the bare `decoder` too.
     """
     module = import_module(name)
-    inside = {
+    children = {
         each.name: each.ispkg for each in pkgutil.iter_modules(getattr(module, "__path__", []))
     }
-    if not inside:
+    if not children:
         return
-    own = vars(module).get("__getattr__")
+    own_getattr = vars(module).get("__getattr__")
 
     def attribute(child: str) -> Any:
-        if child in inside:
+        if child in children:
             return import_module(f"{name}.{child}")
-        if own:
-            return own(child)
+        if own_getattr:
+            return own_getattr(child)
         raise AttributeError(f"module {name!r} has no attribute {child!r}")
 
     vars(module)["__getattr__"] = attribute
-    for child, is_package in inside.items():
+    for child, is_package in children.items():
         if is_package:
             _load(f"{name}.{child}")

@@ -43,25 +43,25 @@ class Play(_Command, frozen=True, dict=True):
     def position(self, mover: Mover, time_s: np.ndarray) -> np.ndarray:
         """Degrees from where it started, as (time, 2)."""
         out = np.zeros((len(time_s), 2))
-        for number, during, since_s in self._timed(time_s):
-            out[during] = self._reached(mover)[number]
+        for number, in_segment, since_s in self._split_by_segment(time_s):
+            out[in_segment] = self._segment_origins(mover)[number]
             if number < len(self.segments):
-                out[during] += self.segments[number].position(mover, since_s)
+                out[in_segment] += self.segments[number].position(mover, since_s)
         return out
 
     def velocity(self, mover: Mover, time_s: np.ndarray) -> np.ndarray:
         """Degrees a second, as (time, 2). A step has none."""
         out = np.zeros((len(time_s), 2))
-        for number, during, since_s in self._timed(time_s):
+        for number, in_segment, since_s in self._split_by_segment(time_s):
             if number < len(self.segments):
-                out[during] = self.segments[number].velocity(mover, since_s)
+                out[in_segment] = self.segments[number].velocity(mover, since_s)
         return out
 
     def lit(self, light: Light, time_s: np.ndarray) -> np.ndarray:
         """Whether it can be seen at each time."""
         out = np.zeros(len(time_s), bool)
-        for number, during, _ in self._timed(time_s) if self.segments else ():
-            out[during] = light in self.segments[min(number, len(self.segments) - 1)].lit
+        for number, in_segment, _ in self._split_by_segment(time_s) if self.segments else ():
+            out[in_segment] = light in self.segments[min(number, len(self.segments) - 1)].lit
         return out
 
     def seen_velocity(self, time_s: np.ndarray) -> np.ndarray:
@@ -69,7 +69,7 @@ class Play(_Command, frozen=True, dict=True):
         spot, pattern = self.velocity("spot", time_s), self.velocity("pattern", time_s)
         return np.where(self.lit("spot", time_s)[:, None], spot, pattern)
 
-    def _timed(self, time_s: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    def _split_by_segment(self, time_s: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Each segment that these times reach: its number, their mask, and their times in it.
 
         One number more stands for all after the end. No other segment is looked at, because a
@@ -78,18 +78,22 @@ class Play(_Command, frozen=True, dict=True):
         # Rounded, or a sum such as 0.1 + 0.2 would put a segment's first instant before it.
         numbers = self._starts_s.searchsorted(time_s + 5e-10, "right") - 1
         for number in np.unique(numbers[numbers >= 0]).tolist():
-            during = numbers == number
-            yield number, during, np.round(time_s[during] - self._starts_s[number], 9).clip(0)
+            in_segment = numbers == number
+            yield (
+                number,
+                in_segment,
+                np.round(time_s[in_segment] - self._starts_s[number], 9).clip(0),
+            )
 
-    def _reached(self, mover: Mover) -> np.ndarray:
+    def _segment_origins(self, mover: Mover) -> np.ndarray:
         """Where it is as each segment starts, and then at the end."""
-        if mover not in self._reached_by:
+        if mover not in self._origins_by_mover:
             moves = (each.position(mover, np.array([each.duration_s]))[0] for each in self.segments)
-            self._reached_by[mover] = np.cumsum([np.zeros(2), *moves], axis=0)
-        return self._reached_by[mover]
+            self._origins_by_mover[mover] = np.cumsum([np.zeros(2), *moves], axis=0)
+        return self._origins_by_mover[mover]
 
     @cached_property
-    def _reached_by(self) -> dict[Mover, np.ndarray]:
+    def _origins_by_mover(self) -> dict[Mover, np.ndarray]:
         return {}
 
     @cached_property

@@ -13,7 +13,7 @@ from hardware.layout import Layout
 from hardware.motion import Motion, Segment, Sine
 
 _SLOW_READ_S, _SILENT_S, _HOMING_S = 0.05, 10.0, 30.0
-_STORED = {np.dtype(code) for code in ("<i2", "<i4", "<i8", "<u2", "<u4", "<f4", "<f8")}
+_RECORDABLE_DTYPES = {np.dtype(code) for code in ("<i2", "<i4", "<i8", "<u2", "<u4", "<f4", "<f8")}
 
 
 def check_conformance(
@@ -27,7 +27,7 @@ def check_conformance(
     `outputs_on` names the outputs that are on, as a fake or a loopback wire sees them. Switch them
     on beforehand, as a killed program would leave them: none may be on after `open` or `close`.
     """
-    plays = _plays(device)
+    plays = _test_plays(device)
     try:
         layout = device.open()
         _require_off(outputs_on, "open")
@@ -43,7 +43,7 @@ def check_conformance(
     return layout, events
 
 
-def _plays(device: Device) -> list[Command]:
+def _test_plays(device: Device) -> list[Command]:
     """A small swing of each thing that it moves, on an axis that it takes. The head's is last."""
     if device.plays is None:
         _require(not device.stabilises, "a device that stabilises must say what it plays")
@@ -55,16 +55,18 @@ def _plays(device: Device) -> list[Command]:
         swing = next((each for each in swings if device.refusal(each) is None), None)
         _require(swing, f"it refuses a small swing of the {mover}, which it says that it plays")
         commands += filter(None, [swing])
-    held = Play((Segment(0.05, ("pattern", "spot")), Segment(1, ("pattern", "spot"), (), True)))
-    stabilises = device.stabilises and device.refusal(held) is None
-    return [held, Shift(0.01, 0), *commands] if stabilises else commands
+    stabilised_play = Play(
+        (Segment(0.05, ("pattern", "spot")), Segment(1, ("pattern", "spot"), (), True))
+    )
+    stabilises = device.stabilises and device.refusal(stabilised_play) is None
+    return [stabilised_play, Shift(0.01, 0), *commands] if stabilises else commands
 
 
 def _exercise(device: Device, layout: Layout, seconds: float, plays: list[Command]) -> list[Event]:
     commands = [Show(), Ramp(0, 1, 0.02), Reward(10), Target(0, 0), *plays, Blank()]
     events: list[Event] = []
     waits_s: list[float] = []
-    stop, rested, heard = 0, 0, time.monotonic()
+    stop, last_at_rest, last_samples_at = 0, 0, time.monotonic()
     while stop < layout.samples(seconds) or commands or device.homing:
         began = time.monotonic()
         try:
@@ -73,16 +75,18 @@ def _exercise(device: Device, layout: Layout, seconds: float, plays: list[Comman
             break
         events += new
         if blocks := [event for event in new if isinstance(event, Samples)]:
-            stop, heard = blocks[-1].stop, time.monotonic()
+            stop, last_samples_at = blocks[-1].stop, time.monotonic()
         if stop and commands and not device.homing:
             device.send(commands.pop(0))
-        rested = rested if device.homing else stop
-        _require(stop - rested < layout.samples(_HOMING_S), "its turntable must come to rest")
+        last_at_rest = last_at_rest if device.homing else stop
+        _require(stop - last_at_rest < layout.samples(_HOMING_S), "its turntable must come to rest")
         waits_s.append(time.monotonic() - began)
-        _require(time.monotonic() - heard < _SILENT_S, f"no samples came for {_SILENT_S:g} s")
+        _require(
+            time.monotonic() - last_samples_at < _SILENT_S, f"no samples came for {_SILENT_S:g} s"
+        )
     _require(stop > 0, "no samples came")
-    prompt = device.can_wait or np.median(waits_s) < _SLOW_READ_S
-    _require(prompt, "read and send must return within about 20 ms")
+    is_prompt = device.can_wait or np.median(waits_s) < _SLOW_READ_S
+    _require(is_prompt, "read and send must return within about 20 ms")
     return events
 
 
@@ -107,22 +111,28 @@ def check_events(layout: Layout, events: Iterable[Event]) -> None:
             _require(event.first >= 0 and event.count > 0, f"{event} covers no samples")
             gaps.append(event)
         elif isinstance(event, Samples):
-            at = f"at sample {event.first}"
-            _require(event.first >= stop, f"{at}: sample numbers must never go back")
-            reported = any(g.first <= stop and event.first <= g.first + g.count for g in gaps)
-            _require(event.first == stop or reported, f"{at}: a Gap must come before a jump")
+            where = f"at sample {event.first}"
+            _require(event.first >= stop, f"{where}: sample numbers must never go back")
+            gap_was_reported = any(
+                g.first <= stop and event.first <= g.first + g.count for g in gaps
+            )
+            _require(
+                event.first == stop or gap_was_reported, f"{where}: a Gap must come before a jump"
+            )
             columns, dtype = event.counts.shape[1], event.counts.dtype
-            _require(columns == len(layout.channels), f"{at}: counts need a column a channel")
-            _require(dtype in _STORED, f"{at}: counts of type {dtype} cannot be recorded")
+            _require(columns == len(layout.channels), f"{where}: counts need a column a channel")
+            _require(
+                dtype in _RECORDABLE_DTYPES, f"{where}: counts of type {dtype} cannot be recorded"
+            )
             if event.spikes is not None and len(event.spikes.unit):
                 times, units = event.spikes.time_us, event.spikes.unit
-                _require((np.diff(times) >= 0).all(), f"{at}: spike times must rise")
-                _require(times[0] >= complete_us, f"{at}: a spike is earlier than was promised")
-                indexed = units.min() >= 0 and units.max() < len(layout.units)
-                _require(indexed, f"{at}: a spike's unit is not in the layout")
+                _require((np.diff(times) >= 0).all(), f"{where}: spike times must rise")
+                _require(times[0] >= complete_us, f"{where}: a spike is earlier than was promised")
+                units_are_known = units.min() >= 0 and units.max() < len(layout.units)
+                _require(units_are_known, f"{where}: a spike's unit is not in the layout")
             stop, until_us = event.stop, event.spikes_until_us
             until_us = layout.time_us(stop) if until_us is None else until_us
-            _require(until_us >= complete_us, f"{at}: spikes_until_us must never go back")
+            _require(until_us >= complete_us, f"{where}: spikes_until_us must never go back")
             complete_us = until_us
 
 
@@ -131,6 +141,6 @@ def _require_off(outputs_on: Callable[[], Collection[str]] | None, method: str) 
     _require(not on, f"{method} must switch every output off, and left on: {', '.join(on)}")
 
 
-def _require(holds: object, rule: str) -> None:
-    if not holds:
+def _require(condition: object, rule: str) -> None:
+    if not condition:
         raise AssertionError(rule)

@@ -132,19 +132,21 @@ class Alarm(Event, frozen=True):
     severity: Literal["note", "warning", "alarm"] = "alarm"
 
 
-def joined(events: Iterable[Event], most: int = 500) -> Iterator[Event]:
+def joined(events: Iterable[Event], max_samples: int = 500) -> Iterator[Event]:
     """The same events, with runs of small blocks of samples made one: a block has a fixed cost."""
-    return (event for event, _ in joined_counting(events, most))
+    return (event for event, _ in joined_counting(events, max_samples))
 
 
 def joined_counting(
-    events: Iterable[Event], most: int, most_blocks: int | None = None
+    events: Iterable[Event], max_samples: int, most_blocks: int | None = None
 ) -> Iterator[tuple[Event, int]]:
     """As `joined`, with how many events went into each."""
     run: list[Samples] = []
     for event in events:
         follows = isinstance(event, Samples) and run and event.first == run[-1].stop
-        if run and not (follows and run[-1].stop - run[0].first < most and len(run) != most_blocks):
+        if run and not (
+            follows and run[-1].stop - run[0].first < max_samples and len(run) != most_blocks
+        ):
             yield Samples.join(run), len(run)
             run = []
         if isinstance(event, Samples):

@@ -7,7 +7,7 @@ from hardware.commands import Play
 from hardware.limits import HeadLimit
 from hardware.motion import Motion, Segment
 
-_RETURN_SHARE = 0.5  # of the limits of speed and acceleration
+_RETURN_FRACTION = 0.5  # of the limits of speed and acceleration
 _NEGLIGIBLE = 1e-6
 
 
@@ -22,11 +22,16 @@ def homing(position: complex, velocity: complex, limit: HeadLimit) -> Play:
         segments.append(_turn(velocity, (0.0, abs(velocity)), (braking_s, 0.0)))
         position += velocity * braking_s / 2
     if (distance := abs(position)) > _NEGLIGIBLE:
-        acceleration = _RETURN_SHARE * limit.acceleration_deg_s2
-        top = min(_RETURN_SHARE * limit.speed_deg_s, math.sqrt(distance * acceleration))
-        rise_s = top / acceleration
-        fall_from_s = max(distance / top, rise_s)
-        knots = (0.0, 0.0), (rise_s, top), (fall_from_s, top), (fall_from_s + rise_s, 0.0)
+        acceleration = _RETURN_FRACTION * limit.acceleration_deg_s2
+        top_speed = min(_RETURN_FRACTION * limit.speed_deg_s, math.sqrt(distance * acceleration))
+        rise_s = top_speed / acceleration
+        fall_from_s = max(distance / top_speed, rise_s)
+        knots = (
+            (0.0, 0.0),
+            (rise_s, top_speed),
+            (fall_from_s, top_speed),
+            (fall_from_s + rise_s, 0.0),
+        )
         segments.append(_turn(-position, *knots))
     return Play(tuple(segments))
 

@@ -14,10 +14,10 @@ from hardware.options import Options
 #: A play is checked at this interval. So a step, or a jump in velocity, counts as taking this long.
 TICK_S = 0.001
 
-_SLACK = 1.001  # a motion that is written to reach a limit must not fail on rounding
+_ROUNDING_MARGIN = 1.001  # a motion that is written to reach a limit must not fail on rounding
 
 
-class Course(NamedTuple):
+class Trajectory(NamedTuple):
     """One thing's way through a play, from rest to rest."""
 
     positions: np.ndarray  # from where it started, at each tick up to the end and beyond
@@ -30,12 +30,14 @@ class Course(NamedTuple):
 
 
 @lru_cache(maxsize=128)
-def course(play: Play, mover: Mover) -> Course:
+def trajectory_of(play: Play, mover: Mover) -> Trajectory:
     time_s = TICK_S * np.arange(math.ceil(play.duration_s / TICK_S) + 2)
     positions = as_complex(play.position(mover, time_s))
     velocities = np.diff(positions, prepend=[0, 0]) / TICK_S
     accelerations = np.diff(velocities) / TICK_S
-    return Course(positions, float(np.abs(velocities).max()), float(np.abs(accelerations).max()))
+    return Trajectory(
+        positions, float(np.abs(velocities).max()), float(np.abs(accelerations).max())
+    )
 
 
 class Limit(Options):
@@ -94,13 +96,15 @@ class Limits(Options):
         limit = self.of(mover)
         if not limit.is_set or mover not in play.uses:
             return None
-        way = course(play, mover)
+        trajectory = trajectory_of(play, mover)
         if limit.acceleration_deg_s2 and any(
             s.stabilised and mover in s.lit for s in play.segments
         ):
             return f"a stabilised {mover} cannot keep to limits.{mover}.acceleration_deg_s2"
-        farthest_deg = float(np.abs(origin + way.positions).max())
-        return self.excess(mover, farthest_deg, way.speed_deg_s, way.acceleration_deg_s2)
+        farthest_deg = float(np.abs(origin + trajectory.positions).max())
+        return self.excess(
+            mover, farthest_deg, trajectory.speed_deg_s, trajectory.acceleration_deg_s2
+        )
 
     def excess(
         self,
@@ -113,14 +117,14 @@ class Limits(Options):
         limit = self.of(mover)
         step = " (a step counts as made in 1 ms)"
         jump = " (a jump in velocity counts as made in 1 ms; it must start and end at rest)"
-        for key, figure, unit, hint in (
+        for key, value, unit, hint in (
             ("position_deg", position_deg, "deg", ""),
             ("speed_deg_s", speed_deg_s, "deg/s", step),
             ("acceleration_deg_s2", acceleration_deg_s2, "deg/s²", jump),
         ):
-            most = getattr(limit, key)
-            if most and not figure <= _SLACK * most:  # written so that NaN fails too
-                said = f"the {mover} would reach {round(figure, 1):g} {unit}"
-                hint = hint if figure > 5 * most else ""
-                return f"{said}, and limits.{mover}.{key} is {most:g}{hint}"
+            maximum = getattr(limit, key)
+            if maximum and not value <= _ROUNDING_MARGIN * maximum:  # written so that NaN fails too
+                message = f"the {mover} would reach {round(value, 1):g} {unit}"
+                hint = hint if value > 5 * maximum else ""
+                return f"{message}, and limits.{mover}.{key} is {maximum:g}{hint}"
         return None

@@ -34,4 +34,4 @@ class LoopbackPlan:
     fall_after_kill: tuple[str, ...]  # the lines that the board itself must switch off
     amplitude_deg: float  # of a waveform that is safe even if the mirror is still connected
     #: What to do about each measurement that fails, by its code.
-    cures: dict[str, str]
+    remedies: dict[str, str]

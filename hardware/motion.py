@@ -38,19 +38,21 @@ class Motion(Struct, frozen=True, omit_defaults=True):
     sines: tuple[Sine, ...] = ()
 
     def velocity(self, time_s: np.ndarray) -> np.ndarray:
-        since_s, speed, slope, _ = self._line(time_s)
-        peak, omega, phase = self._waves()
-        return self._along(speed + slope * since_s + np.sin(np.outer(time_s, omega) + phase) @ peak)
-
-    def position(self, time_s: np.ndarray) -> np.ndarray:
-        since_s, speed, slope, reached = self._line(time_s)
-        peak, omega, phase = self._waves()
-        swung = (np.cos(phase) - np.cos(np.outer(time_s, omega) + phase)) @ (peak / omega)
-        return self._along(
-            self.step_deg + reached + (speed + slope * since_s / 2) * since_s + swung
+        since_s, speed, slope, _ = self._latest_knot(time_s)
+        peak, omega, phase = self._sine_parameters()
+        return self._as_vectors(
+            speed + slope * since_s + np.sin(np.outer(time_s, omega) + phase) @ peak
         )
 
-    def _line(self, time_s: np.ndarray) -> tuple[np.ndarray, ...]:
+    def position(self, time_s: np.ndarray) -> np.ndarray:
+        since_s, speed, slope, reached = self._latest_knot(time_s)
+        peak, omega, phase = self._sine_parameters()
+        from_sines = (np.cos(phase) - np.cos(np.outer(time_s, omega) + phase)) @ (peak / omega)
+        return self._as_vectors(
+            self.step_deg + reached + (speed + slope * since_s / 2) * since_s + from_sines
+        )
+
+    def _latest_knot(self, time_s: np.ndarray) -> tuple[np.ndarray, ...]:
         """The time since the latest knot, and that knot's speed, slope and position."""
         times_s, speeds = np.array(self.knots or [(0.0, 0.0)], float).T
         spans_s = np.diff(times_s)
@@ -59,12 +61,12 @@ class Motion(Struct, frozen=True, omit_defaults=True):
         knot = (np.searchsorted(times_s, time_s, side="right") - 1).clip(0)
         return time_s - times_s[knot], speeds[knot], np.append(slopes, 0)[knot], reached[knot]
 
-    def _waves(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _sine_parameters(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         rows = [(each.peak_deg_s, each.frequency_hz, each.phase_deg) for each in self.sines]
         peak, frequency_hz, phase_deg = np.array(rows, float).reshape(-1, 3).T
         return peak, 2 * np.pi * frequency_hz, np.radians(phase_deg)
 
-    def _along(self, values: np.ndarray) -> np.ndarray:
+    def _as_vectors(self, values: np.ndarray) -> np.ndarray:
         angle = np.radians(self.direction_deg)
         return np.outer(values, [np.cos(angle), np.sin(angle)])
 

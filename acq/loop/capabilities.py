@@ -13,7 +13,7 @@ from acq.errors import InputError
 from acq.loop.limit_checker import device_refusal
 from hardware.commands import Command, Play, Ramp, Shift, Target, as_play
 from hardware.device import Device
-from hardware.limits import Limits, course
+from hardware.limits import Limits, trajectory_of
 from hardware.motion import MOVERS, Motion, Mover, Segment
 
 _DRAWS = 24  # of a trial's durations, besides the shortest and the longest
@@ -118,7 +118,7 @@ def beyond_screen(config: Config, command: Play | Ramp, start: complex = 0j) -> 
     play = as_play(command)
     if not (config.screen and "spot" in play.uses):
         return None
-    path = start + course(play, "spot").positions
+    path = start + trajectory_of(play, "spot").positions
     if config.screen.holds(np.column_stack([path.real, path.imag])):
         return None
     return f"the spot goes {np.abs(path).max():.1f} deg out, and so leaves the screen"
@@ -167,7 +167,7 @@ def _drift(protocol: Protocol, play: Play, mover: Mover) -> str | None:
     """Only a blank brings things back to the centre, and a continuous protocol has none."""
     if protocol.start != "continuous" or mover == "pattern" or mover not in play.uses:
         return None
-    if (off_deg := abs(course(play, mover).end)) <= _SAME_PLACE_DEG:
+    if (off_deg := abs(trajectory_of(play, mover).end)) <= _SAME_PLACE_DEG:
         return None
     return (
         f"the {mover} ends {off_deg:.2f} deg from where it began; with start = "
@@ -182,7 +182,7 @@ def _check_pattern_returns(protocol: Protocol, limits: Limits, source: str) -> N
         play = kind.script(max).play
         if breach := limits.breach(play, "pattern", here):
             raise InputError(f"{source}: in trial {kind.name!r}, {breach}")
-        here += course(play, "pattern").end
+        here += trajectory_of(play, "pattern").end
         if (protocol.schedule != "listed" or kind is kinds[-1]) and abs(here) > _SAME_PLACE_DEG:
             raise InputError(
                 f"{source}: after trial {kind.name!r} the pattern is {abs(here):.2f} deg from "

@@ -6,7 +6,7 @@ import numpy as np
 
 from hardware.commands import Blank, Play, Shift, Show, Target
 from hardware.device import Device
-from hardware.limits import TICK_S, Limits, course
+from hardware.limits import TICK_S, Limits, trajectory_of
 from hardware.motion import MOVERS, Mover
 
 _CENTRE = np.zeros(1, complex)
@@ -69,7 +69,9 @@ class LimitChecker:
             if breach := self._limits.breach(play, mover, here[0]):
                 return breach
             if mover in uses or here[0]:
-                paths[mover] = here + course(play, mover).positions if mover in uses else here
+                paths[mover] = (
+                    here + trajectory_of(play, mover).positions if mover in uses else here
+                )
         self._paths, self._began = paths, now
         self._shift, self._shifted = 0j, now
         return None

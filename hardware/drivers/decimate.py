@@ -13,13 +13,17 @@ def _average(
     """This runs for every sample, where numpy's overhead would dominate."""
     for k in range(len(means)):
         for column in range(rows.shape[1]):
-            total, least, most = 0.0, np.inf, -np.inf
+            total, minimum, maximum = 0.0, np.inf, -np.inf
             for i, weight in enumerate(weights):
                 value = rows[k * step + i, column]
-                total, least, most = total + weight * value, min(least, value), max(most, value)
+                total, minimum, maximum = (
+                    total + weight * value,
+                    min(minimum, value),
+                    max(maximum, value),
+                )
             # Averaging must not hide that the converter clipped.
-            total = min(total, low) if least <= low else total
-            means[k, column] = max(total, high) if most >= high else total
+            total = min(total, low) if minimum <= low else total
+            means[k, column] = max(total, high) if maximum >= high else total
 
 
 class Decimator:
@@ -40,8 +44,8 @@ class Decimator:
 
     def push(self, first: int, rows: np.ndarray) -> tuple[int, np.ndarray]:
         """The outputs that `rows` complete, and the number of the first. None spans a hole."""
-        follows, self._stop = first == self._stop, first + len(rows)
-        if follows:
+        is_contiguous, self._stop = first == self._stop, first + len(rows)
+        if is_contiguous:
             first, rows = first - len(self._tail), np.concatenate([self._tail, rows])
         start = -((first + self.reach) // -self.factor)
         stop = max(start, (self._stop - 1 - self.reach) // self.factor + 1)
@@ -51,5 +55,5 @@ class Decimator:
         floats = rows[start * self.factor - self.reach - first :].astype(float, order="C")
         means = np.empty((stop - start, rows.shape[1]))
         _average(floats, self.factor, self._weights, *self._limits, means)
-        whole = rows.dtype.kind == "i"
-        return start, np.rint(means).astype(rows.dtype) if whole else means.astype(np.float32)
+        is_integer = rows.dtype.kind == "i"
+        return start, np.rint(means).astype(rows.dtype) if is_integer else means.astype(np.float32)

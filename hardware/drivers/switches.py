@@ -24,33 +24,35 @@ class Switches:
     def __init__(self, clock: Clock, send_sync: bool) -> None:
         self._clock = clock
         self._high_until: dict[str, float] = {}
-        self._to_come: deque[tuple[float, dict[str, float]]] = deque()  # changes to that, in order
+        self._scheduled: deque[tuple[float, dict[str, float]]] = (
+            deque()
+        )  # changes to that, in order
         self._next_sync = -math.inf if send_sync else math.inf
         self._rng = random.Random(0)
 
     def obey(self, command: Command, wait_s: float = 0.0) -> None:
         """`wait_s` is for how long the motion that goes with it is held up."""
-        now, until, to_come = self._clock(), self._high_until, self._to_come
+        now, until, scheduled = self._clock(), self._high_until, self._scheduled
         start = now + wait_s
         match command:
             case Show():
                 until[SHUTTER] = math.inf
             case Target():
-                to_come.clear()
-                to_come.append((start, {SPOT: math.inf}))
+                scheduled.clear()
+                scheduled.append((start, {SPOT: math.inf}))
             case Blank():
-                to_come.clear()
+                scheduled.clear()
                 until[SHUTTER] = until[SPOT] = until[TRIGGER] = now
             case Ramp():
                 light = SPOT if command.target else SHUTTER
-                to_come.clear()
-                to_come.append((start, {light: math.inf, TRIGGER: start + command.duration_s}))
+                scheduled.clear()
+                scheduled.append((start, {light: math.inf, TRIGGER: start + command.duration_s}))
             case Play():
-                to_come.clear()
-                to_come.append((start, {TRIGGER: start + command.duration_s}))
+                scheduled.clear()
+                scheduled.append((start, {TRIGGER: start + command.duration_s}))
                 for segment in command.segments:
                     lit = {LIGHT_LINES[light]: math.inf for light in segment.lit}
-                    to_come.append((start, {SHUTTER: now, SPOT: now} | lit))
+                    scheduled.append((start, {SHUTTER: now, SPOT: now} | lit))
                     start += segment.duration_s
             case Reward():
                 until[REWARD] = now + command.duration_ms / 1000
@@ -58,8 +60,8 @@ class Switches:
     def high(self) -> set[str]:
         """The outputs that should be high now."""
         now = self._clock()
-        while self._to_come and self._to_come[0][0] <= now + 1e-9:
-            self._high_until |= self._to_come.popleft()[1]
+        while self._scheduled and self._scheduled[0][0] <= now + 1e-9:
+            self._high_until |= self._scheduled.popleft()[1]
         if now >= self._next_sync:
             self._high_until[SYNC] = now + _SYNC_WIDTH_S
             self._next_sync = now + self._rng.uniform(*_SYNC_EVERY_S)
@@ -70,4 +72,4 @@ class Switches:
 
     def reset(self) -> None:
         self._high_until.clear()
-        self._to_come.clear()
+        self._scheduled.clear()

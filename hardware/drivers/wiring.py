@@ -71,8 +71,8 @@ class Inputs(Options):
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
-        once("the channel", (signal.name for signal in self.channels))
-        once("the cell", (f"{train.cell} ({train.kind})" for train in self.spikes))
+        require_unique("the channel", (signal.name for signal in self.channels))
+        require_unique("the cell", (f"{train.cell} ({train.kind})" for train in self.spikes))
         return self
 
     def layout_of(self, rate_hz: float, channels: tuple[Channel, ...]) -> Layout:
@@ -101,7 +101,7 @@ def volt_limits(range_volts: float) -> tuple[float, float]:
     return -top, top
 
 
-def once(what: str, used: Iterable[object]) -> None:
+def require_unique(what: str, used: Iterable[object]) -> None:
     for name, count in Counter(used).items():
         if count > 1:
             raise ValueError(f"{what} {name} is used twice")

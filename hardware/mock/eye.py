@@ -74,7 +74,7 @@ class Behaviour(Options):
 
 
 @njit("void(c16[::1], c16[::1], c16[:, ::1])", cache=True)
-def _follow(drive: np.ndarray, state: np.ndarray, out: np.ndarray) -> None:
+def _plant_response(drive: np.ndarray, state: np.ndarray, out: np.ndarray) -> None:
     """A quick, ringing path and a slow one, in parallel: the early peak and the later creep."""
     steps = 10
     dt, omega, damping = 1e-3 / steps, 2 * np.pi * 15.0, 0.25
@@ -109,9 +109,9 @@ class Eye:
         self._origin_until = NEVER  # the first saccade after this ends the displacement
         self._goal: complex | None = None
         self._fixating = False
-        self._next_look, self._next_correction = 300, NEVER
-        self._next_intrusion = self._after(behaviour.intrusions_per_s)
-        self._next_blink = self._after(behaviour.blinks_per_s)
+        self._next_gaze_shift, self._next_correction = 300, NEVER
+        self._next_intrusion = self._next_poisson_time(behaviour.intrusions_per_s)
+        self._next_blink = self._next_poisson_time(behaviour.blinks_per_s)
         self.saccades: list[tuple[int, int, float]] = []  # the latest: start, end, amplitude
 
     @property
@@ -137,7 +137,9 @@ class Eye:
             self._send_drive(at_ms + ms, drive * (ms + 1) / rise_ms)
         self._send_drive(at_ms + rise_ms, drive)
         held_ms = round(1000 * ramp.duration_s) if ramp.target else 250
-        self._next_look = max(self._next_look, at_ms + held_ms + 200)  # motion holds the attention
+        self._next_gaze_shift = max(
+            self._next_gaze_shift, at_ms + held_ms + 200
+        )  # motion holds the attention
 
     def see_stillness(self, at_ms: int) -> None:
         """The stimulus stops, or goes dark, at `at_ms`."""
@@ -148,16 +150,16 @@ class Eye:
     def look_at(self, goal: complex | None, fixate: bool = False) -> None:
         """Make for `goal` after a reaction time. With None, look around."""
         self._goal, self._fixating = goal, fixate
-        self._next_look = self.now + int(self._rng.integers(150, 300))
+        self._next_gaze_shift = self.now + int(self._rng.integers(150, 300))
 
     def advance(self, count: int) -> np.ndarray:
         """The next `count` rows of the trajectory."""
         out = np.zeros((count, COLUMNS), complex)
         done = 0
         while done < count:
-            self._decide()
+            self._start_due_movements()
             due = min(
-                self._next_look, self._next_correction, self._next_intrusion, self._next_blink
+                self._next_gaze_shift, self._next_correction, self._next_intrusion, self._next_blink
             )
             due = min(due, self._drives[0][0]) if self._drives else due
             size = min(count - done, due - self.now, _PLANNED_MS)
@@ -166,7 +168,7 @@ class Eye:
                 part[:] = self._plan[:size]
                 self._plan[:-size], self._plan[-size:] = self._plan[size:], 0
             part[:, POSITION] += self._offset
-            _follow(self._drives_for(size), self._state, part)
+            _plant_response(self._drives_for(size), self._state, part)
             if self._origin is not None:
                 part[:, DISPLACEMENT] = part[:, POSITION] - self._origin
             self.now += size
@@ -184,39 +186,39 @@ class Eye:
     def _drives_for(self, count: int) -> np.ndarray:
         return np.full(count, self._drive)
 
-    def _correct(self) -> None:
+    def _make_corrective_saccade(self) -> None:
         """Called at `_next_correction`, which a subclass sets."""
 
     def _send_drive(self, at_ms: int, drive: complex) -> None:
         last = self._drives[-1][0] if self._drives else 0
         self._drives.append((max(at_ms + self._latency, last), drive))
 
-    def _decide(self) -> None:
+    def _start_due_movements(self) -> None:
         rng, behaviour = self._rng, self._behaviour
         while self._drives and self._drives[0][0] <= self.now:
             self._drive = self._drives.pop(0)[1]
-        if self._next_look <= self.now:
-            self._look()
+        if self._next_gaze_shift <= self.now:
+            self._shift_gaze()
         if self._next_correction <= self.now:
-            self._correct()
+            self._make_corrective_saccade()
         if self._next_intrusion <= self.now:
-            self._saccade(rng.uniform(*behaviour.intrusion_deg) * self._any_direction())
-            self._next_intrusion = self._after(behaviour.intrusions_per_s)
+            self._saccade(rng.uniform(*behaviour.intrusion_deg) * self._random_direction())
+            self._next_intrusion = self._next_poisson_time(behaviour.intrusions_per_s)
         if self._next_blink <= self.now:
             self._blink()
-            self._next_blink = self._after(behaviour.blinks_per_s)
+            self._next_blink = self._next_poisson_time(behaviour.blinks_per_s)
 
-    def _look(self) -> None:
+    def _shift_gaze(self) -> None:
         rng, here = self._rng, self.position
         tolerance = 0.2 if self._fixating else 5.0 if self._drive else 1.5
         if self._goal is None:
-            self._saccade(rng.uniform(5, 12) * self._any_direction() - here)
+            self._saccade(rng.uniform(5, 12) * self._random_direction() - here)
         elif abs(self._goal - here) > tolerance:  # while following, this is a quick phase
             error = 0.04 * abs(self._goal - here) * complex(*rng.normal(size=2))
             self._saccade(self._goal + error - here)
         elif not (self._drive or self._fixating) and self._busy_until + 900 < self.now:
-            self._saccade(rng.uniform(4, 8) * self._any_direction())  # bored: glance away
-        self._next_look = self.now + int(
+            self._saccade(rng.uniform(4, 8) * self._random_direction())  # bored: glance away
+        self._next_gaze_shift = self.now + int(
             rng.integers(*((150, 250) if self._fixating else (400, 700)))
         )
 
@@ -246,8 +248,8 @@ class Eye:
         self._plan[: len(path), FAST_VELOCITY] += np.gradient(path) * 1000
         self._planned_until = self._busy_until = self.now + len(path) + 80
 
-    def _any_direction(self) -> complex:
+    def _random_direction(self) -> complex:
         return np.exp(2j * np.pi * self._rng.random())
 
-    def _after(self, per_s: float) -> int:
-        return self.now + 1 + int(self._rng.exponential(1000 / per_s)) if per_s else NEVER
+    def _next_poisson_time(self, rate_per_s: float) -> int:
+        return self.now + 1 + int(self._rng.exponential(1000 / rate_per_s)) if rate_per_s else NEVER

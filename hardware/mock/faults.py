@@ -106,23 +106,25 @@ class CellFault:
     KINDS = "spike_dropout", "spike_fade", "baseline_trend", "baseline_wander", "gain_jitter"
 
     def __init__(
-        self, fault: InjectedFault, owners: Sequence[str], rng: np.random.Generator
+        self, fault: InjectedFault, cell_of_unit: Sequence[str], rng: np.random.Generator
     ) -> None:
-        """`owners` has the cell of each unit."""
+        """`cell_of_unit` has the cell of each unit."""
         self._fault, self._rng = fault, rng
-        self._affected = np.array([not fault.cells or name in fault.cells for name in owners])
-        self._cells = np.flatnonzero(self._affected[: len(set(owners))])  # simple spikes are first
-        self._values = self._draw()  # each cell's departure, of its gain or of its baseline
+        self._affected = np.array([not fault.cells or name in fault.cells for name in cell_of_unit])
+        self._cells = np.flatnonzero(
+            self._affected[: len(set(cell_of_unit))]
+        )  # simple spikes are first
+        self._deviations = self._draw()  # each cell's departure, of its gain or of its baseline
         self._step = 0  # of the wander
 
     def new_trial(self) -> None:
         if self._fault.kind == "gain_jitter":
-            self._values = self._draw()
+            self._deviations = self._draw()
 
     def scale(self, ms: np.ndarray, responses: np.ndarray) -> None:
         """Change the cells' rates without their biases, a row for each of `ms`."""
         if self._fault.kind == "gain_jitter":
-            responses[:, self._cells] *= 1 + self._fault.active(ms)[:, None] * self._values
+            responses[:, self._cells] *= 1 + self._fault.active(ms)[:, None] * self._deviations
 
     def shift(self, ms: np.ndarray, rates: np.ndarray) -> None:
         fault = self._fault
@@ -130,11 +132,13 @@ class CellFault:
             rates[:, self._cells] += fault.change * (fault.progress(ms)[:, None] - 0.5)
         elif fault.kind == "baseline_wander":
             steps = ms // _WANDER_STEP_MS - self._step
-            kept = math.exp(-_WANDER_STEP_MS / 1000 / fault.memory_s)
-            levels = [self._values]
+            autocorrelation = math.exp(-_WANDER_STEP_MS / 1000 / fault.memory_s)
+            levels = [self._deviations]
             for _ in range(steps[-1]):
-                levels.append(kept * levels[-1] + math.sqrt(1 - kept**2) * self._draw())
-            self._values, self._step = levels[-1], self._step + steps[-1]
+                levels.append(
+                    autocorrelation * levels[-1] + math.sqrt(1 - autocorrelation**2) * self._draw()
+                )
+            self._deviations, self._step = levels[-1], self._step + steps[-1]
             rates[:, self._cells] += fault.active(ms)[:, None] * np.array(levels)[steps]
 
     def thin(self, ms: np.ndarray, fired: np.ndarray) -> None:

@@ -21,15 +21,15 @@ class Firing:
         self._cells, self._rates = cells, FiringRates(cells)
         self.units = self._rates.units
         self._generator = SpikeGenerator(self._rates.regularities, rng)
-        owners = [unit.cell for unit in self.units]
+        cell_of_unit = [unit.cell for unit in self.units]
         self._evoking_rng, self._pausing_rng = rng.spawn(2)
         self._faults = [
-            CellFault(fault, owners, rng.spawn(1)[0])
+            CellFault(fault, cell_of_unit, rng.spawn(1)[0])
             for fault in faults
             if fault.kind in CellFault.KINDS
         ]
         # The cell of each complex unit. Those come after the simple ones, which are one a cell.
-        self._climbing = [i for i, cell in enumerate(cells) if cell.has_complex_spikes]
+        self._with_complex_spikes = [i for i, cell in enumerate(cells) if cell.has_complex_spikes]
         self._pauses = any(cell.complex_pause_ms[1] for cell in cells)
         self._paused_until = np.zeros(len(cells), np.int64)
         self._evoked: list[tuple[int, int]] = []  # those to come: when, and which unit
@@ -39,7 +39,7 @@ class Firing:
             fault.new_trial()
         if ramp is None or not ramp.speed_deg_s:
             return
-        for unit, index in enumerate(self._climbing, len(self._cells)):
+        for unit, index in enumerate(self._with_complex_spikes, len(self._cells)):
             cell, rng = self._cells[index], self._evoking_rng
             against = -np.cos(np.radians(ramp.direction_deg - cell.preferred_deg))
             if cell.complex_evoked and rng.random() < cell.complex_evoked * against:
@@ -69,7 +69,7 @@ class Firing:
         simple, climbing = fired[:, : len(self._cells)], fired[:, len(self._cells) :]
         simple &= ms[:, None] >= self._paused_until
         for row, unit in np.argwhere(climbing).tolist():
-            index = self._climbing[unit]
+            index = self._with_complex_spikes[unit]
             pause_ms = round(self._pausing_rng.uniform(*self._cells[index].complex_pause_ms))
             simple[row : row + pause_ms, index] = False
             self._paused_until[index] = max(self._paused_until[index], ms[row] + pause_ms)

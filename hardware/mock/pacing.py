@@ -21,7 +21,7 @@ class Pacer:
         self._clock, self._sleep = clock, sleep
         self._origin: float | None = None
         # Faster than real time, blocks grow instead of coming more often than every 2 ms.
-        self._least = 1 if math.isinf(speed) else max(1, int(self._per_second * 0.002))
+        self._min_block = 1 if math.isinf(speed) else max(1, int(self._per_second * 0.002))
 
     def take(self, done: int, most: int) -> int:
         """Wait briefly for the samples after the first `done`, and return how many are due."""
@@ -29,7 +29,7 @@ class Pacer:
             return most
         if self._origin is None:
             self._origin = self._clock() - done / self._per_second
-        wait = self._origin + (done + min(self._least, most)) / self._per_second - self._clock()
+        wait = self._origin + (done + min(self._min_block, most)) / self._per_second - self._clock()
         if wait > 0:
             self._sleep(min(wait, _LONGEST_WAIT_S))
         due = int((self._clock() - self._origin) * self._per_second + 1e-6)

@@ -69,7 +69,7 @@ class Scene(Options):
                 yield index + 1, ramp
 
 
-class Flow:
+class EndlessStimulus:
     """A stimulus that never stops. It is a function of time, so the eye can be worked out ahead."""
 
     def __init__(
@@ -94,7 +94,7 @@ class Flow:
         running = (ms >= 0) & ~any_active(self._faults, ms, "dead_stimulus")
         return scene.speeds_deg_s[0] * shape * running
 
-    def felt(self, ms: np.ndarray) -> np.ndarray:
+    def perceived(self, ms: np.ndarray) -> np.ndarray:
         return self.shown(ms) * ~any_active(self._faults, ms, "unseen_stimulus")
 
     def delay_ms(self, latency_ms: float) -> int:
@@ -102,7 +102,7 @@ class Flow:
         predicted = self.scene.moves == "target" and self.scene.kind == "sine"
         return -PLANT_DELAY_MS if predicted or self.scene.moves == "head" else round(latency_ms)
 
-    def fickleness(self, ms: np.ndarray) -> np.ndarray:
+    def gain_fluctuation(self, ms: np.ndarray) -> np.ndarray:
         """A slow wander of the eye's gain, with an SD of 1."""
         knot, part = np.divmod(ms, _GAIN_STEP_MS)
         before, after = (self._gains.take(knot + each, mode="wrap") for each in (0, 1))

@@ -28,20 +28,22 @@ def _fire(rates: np.ndarray, orders: np.ndarray, memory: np.ndarray, rng: np.nda
     spikes = np.zeros(rates.shape, np.bool_)
     for t in range(rates.shape[0]):
         for unit in range(rates.shape[1]):
-            chance = min(max(rates[t, unit], 0.0), _TOP_RATE) / 1000
-            wait, last_chance, just_fired = memory[unit, 0], memory[unit, 1], memory[unit, 2]
+            probability = min(max(rates[t, unit], 0.0), _TOP_RATE) / 1000
+            wait, last_probability, just_fired = memory[unit, 0], memory[unit, 1], memory[unit, 2]
             if orders[unit] == 1:
                 # The hazard makes up for the time lost to the refractory period, exactly.
-                fires = not just_fired and _uniform(rng, unit) < chance / (1 - last_chance)
+                fires = not just_fired and _uniform(rng, unit) < probability / (
+                    1 - last_probability
+                )
             else:
                 # Gamma intervals in time rescaled by the rate.
-                wait -= chance
+                wait -= probability
                 fires = not just_fired and wait <= 0
                 if fires:
                     for _ in range(orders[unit]):
                         wait -= np.log(_uniform(rng, unit)) / orders[unit]
             spikes[t, unit] = fires
-            memory[unit, 0], memory[unit, 1], memory[unit, 2] = wait, chance, fires
+            memory[unit, 0], memory[unit, 1], memory[unit, 2] = wait, probability, fires
     return spikes
 
 

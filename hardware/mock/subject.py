@@ -37,7 +37,7 @@ class SimulatedSubject(Driver):
             most = min(most, (mirror.ends - mirror.now) // step_ms)
         if not (count := self._pacer.take(mirror.now // step_ms, most)):
             return []
-        signals, fired = self._live(step_ms * count)
+        signals, fired = self._simulate(step_ms * count)
         tick, unit = np.divmod(fired.ravel().nonzero()[0], fired.shape[1])
         time_us = (tick + step_ms * first) * 1000
         spikes = Spikes(time_us, unit.astype(np.int32)) if len(tick) else None
@@ -53,7 +53,7 @@ class SimulatedSubject(Driver):
             self._mirror.stop()
 
     @abstractmethod
-    def _live(self, ms: int) -> tuple[np.ndarray, np.ndarray]:
+    def _simulate(self, ms: int) -> tuple[np.ndarray, np.ndarray]:
         """Advance the mirror and the subject, and give two arrays with a row a millisecond.
 
         One has eye position, eye velocity and stimulus velocity; the other, which units fire.

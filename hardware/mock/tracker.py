@@ -52,7 +52,7 @@ class Tracker(ABC):
     def digitise(self, signals: np.ndarray) -> np.ndarray:
         """Counts from true signals, a row a millisecond. The first row is sampled."""
 
-    def lose(self, position: np.ndarray, blink: np.ndarray) -> None:  # noqa: B027
+    def blank_during_blinks(self, position: np.ndarray, blink: np.ndarray) -> None:  # noqa: B027
         """Blank out the positions that cannot be seen."""
 
     def _times_ms(self, count: int) -> np.ndarray:

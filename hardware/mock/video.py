@@ -38,7 +38,7 @@ class Video(Tracker):
         self.eye_delay_ms = float(options.delay_ms * options.states_delay)
         self._pending = np.zeros((options.delay_ms, 2))
 
-    def lose(self, position: np.ndarray, blink: np.ndarray) -> None:
+    def blank_during_blinks(self, position: np.ndarray, blink: np.ndarray) -> None:
         position[np.abs(blink) > 1] = complex(np.nan, np.nan)
 
     def digitise(self, signals: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from hardware.mock.surroundings import Surroundings
 from hardware.mock.track import Track
 
 
-class Viewing:
+class PlayResponse:
     """The VOR turns the eye against the head, and vision takes on what is left to do."""
 
     def __init__(self, behaviour: Behaviour) -> None:
@@ -26,9 +26,12 @@ class Viewing:
         self._latency_ms = self._delay_ms = 0  # of the usual response, and of this play's
         self._gain = self._shift_gain = 0.0
         self._origin = 0j  # where the spot is when a play begins
-        self._turned_ms, self._turned = 0, np.zeros(1, complex)  # the head's positions from then
+        self._head_positions_from_ms, self._head_positions = (
+            0,
+            np.zeros(1, complex),
+        )  # the head's positions from then
         self._began_ms = 0
-        self._lessons = np.zeros(0)  # the gain that would leave no slip at each ms, or NaN
+        self._ideal_gains = np.zeros(0)  # the gain that would leave no slip at each ms, or NaN
 
     def place_spot(self, position: complex) -> None:
         self._origin = position
@@ -46,26 +49,28 @@ class Viewing:
     def turn(self, at_ms: int, view: Surroundings) -> None:
         """The head moves so from now on."""
         self.head.write(at_ms, view.head_velocity)
-        self._turned_ms, self._turned = at_ms, view.head_position
+        self._head_positions_from_ms, self._head_positions = at_ms, view.head_position
 
     def see(self, at_ms: int, view: Surroundings) -> None:
         """This is the rest of the play."""
-        self._learn(at_ms)
+        self._adapt_vor(at_ms)
         head, seen, lit = view.head_velocity, view.seen_velocity, view.lit
-        away = self._origin + view.spot_position - view.head_position
-        self.spot.write(at_ms, np.where(view.spot_lit, away, np.nan))
+        spot_in_head = self._origin + view.spot_position - view.head_position
+        self.spot.write(at_ms, np.where(view.spot_lit, spot_in_head, np.nan))
         self.spot_velocity.write(at_ms, seen - head)
 
-        left = (seen - (1 - self.vor_gain) * head) * lit
+        uncompensated = (seen - (1 - self.vor_gain) * head) * lit
         top = self._behaviour.top_speed_deg_s
-        following = top / np.maximum(top + np.abs(left), 1e-9)
-        drive = self._gain * left * np.where(view.spot_lit, PURSUIT_GAIN, following)
+        following_gain = top / np.maximum(top + np.abs(uncompensated), 1e-9)
+        drive = self._gain * uncompensated * np.where(view.spot_lit, PURSUIT_GAIN, following_gain)
         drive.imag[drive.imag > 0] *= self._behaviour.upward_gain
         self._visual.write(at_ms + self._delay_ms, drive)
 
-        teaches = lit & (np.abs(head) > 1)
+        drives_adaptation = lit & (np.abs(head) > 1)
         self._began_ms = at_ms
-        self._lessons = np.where(teaches, 1 - (seen / np.where(teaches, head, 1)).real, np.nan)
+        self._ideal_gains = np.where(
+            drives_adaptation, 1 - (seen / np.where(drives_adaptation, head, 1)).real, np.nan
+        )
 
     def shift(self, at_ms: int, step: complex, over_ms: int) -> None:
         """The stimulus has moved by so much more than its play says."""
@@ -76,7 +81,7 @@ class Viewing:
 
     def stop(self, at_ms: int) -> None:
         """There is no more to be seen."""
-        self._learn(at_ms)
+        self._adapt_vor(at_ms)
         self.spot.end(at_ms)
         self._visual.end(at_ms + self._latency_ms)
 
@@ -88,19 +93,23 @@ class Viewing:
         self.home_ms = at_ms + duration_ms
 
     def _head_at(self, at_ms: int) -> complex:
-        return complex(self._turned[min(at_ms - self._turned_ms, len(self._turned) - 1)])
+        return complex(
+            self._head_positions[
+                min(at_ms - self._head_positions_from_ms, len(self._head_positions) - 1)
+            ]
+        )
 
     def drive(self, first_ms: int, count: int) -> np.ndarray:
         """The short path of the VOR makes up for the plant's delay, as prediction does."""
         reflex = -self.vor_gain * self.head.read(first_ms + PLANT_DELAY_MS, count)
         return reflex + self._visual.read(first_ms, count)
 
-    def _learn(self, now_ms: int) -> None:
-        lessons, self._lessons = self._lessons[: now_ms - self._began_ms], np.zeros(0)
-        lessons = lessons[np.isfinite(lessons)]
-        if len(lessons) and (constant_s := self._behaviour.vor_learning_s):
-            share = 1 - np.exp(-len(lessons) / 1000 / constant_s)
-            self.vor_gain += float(share * (lessons.mean() - self.vor_gain))
+    def _adapt_vor(self, now_ms: int) -> None:
+        ideal_gains, self._ideal_gains = self._ideal_gains[: now_ms - self._began_ms], np.zeros(0)
+        ideal_gains = ideal_gains[np.isfinite(ideal_gains)]
+        if len(ideal_gains) and (time_constant_s := self._behaviour.vor_learning_s):
+            fraction = 1 - np.exp(-len(ideal_gains) / 1000 / time_constant_s)
+            self.vor_gain += float(fraction * (ideal_gains.mean() - self.vor_gain))
 
 
 def _is_predicted(play: Play) -> bool:

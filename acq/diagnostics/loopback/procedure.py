@@ -84,8 +84,8 @@ class SelfTest:
             scratch.write_bytes(msgspec.json.format(msgspec.json.encode(contents)) + b"\n")
 
     def _cure(self, measured: LoopbackResult) -> str | None:
-        cures = (each.get(measured.code) for each in (_CURES, self._plan.cures))
-        return None if measured.passed else "; ".join(filter(None, cures))
+        remedies = (each.get(measured.code) for each in (_CURES, self._plan.remedies))
+        return None if measured.passed else "; ".join(filter(None, remedies))
 
     def _while_running(self, probe: Probe, repeats: LoopbackRepeats) -> Iterator[LoopbackResult]:
         plan = self._plan

@@ -12,7 +12,7 @@ from acq.loop.trial_marker import CUT_SHORT
 from hardware.commands import Blank, Play, Ramp, Target
 from hardware.device import Device
 from hardware.events import Alarm
-from hardware.limits import course
+from hardware.limits import trajectory_of
 
 
 class ActionExecutor:
@@ -70,7 +70,7 @@ class ActionExecutor:
             case Target(h_deg, v_deg):
                 self._spot = complex(h_deg, v_deg)
             case Ramp() | Play() if self._config.screen and "spot" in self._outputs.play.uses:
-                self._spot += course(self._outputs.play, "spot").end
+                self._spot += trajectory_of(self._outputs.play, "spot").end
         return None
 
     def interrupt(self) -> None:

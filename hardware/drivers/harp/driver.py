@@ -42,15 +42,17 @@ class Harp(Driver):
     ) -> None:
         self._options, self._clock, self._wait_s = options, clock, wait_s
         self._name = f"Harp on {options.port}"
-        self._timeline = Timeline(self._name, NATIVE_HZ, LIMITS, clock, trail_s=0.003)
+        self._timeline = Timeline(self._name, NATIVE_HZ, LIMITS, clock, spike_delay_s=0.003)
         self.lines = frozenset([*options.lines, *[SYNC] * options.send_sync])
         self._inputs = HarpInputs(options, self._timeline)
         self._preview = Preview(self._inputs)
         self._switches = Switches(clock, options.send_sync)
         self._link: SerialLink | None = None
-        self._steps: Iterator[None] | None = None  # what is left of getting the board to sample
-        self._high = 0
-        self._renew_reward = self._reconnect = math.inf
+        self._setup_steps: Iterator[None] | None = (
+            None  # what is left of getting the board to sample
+        )
+        self._high_outputs = 0
+        self._renew_reward_at = self._reconnect_at = math.inf
         self._firmware, self._outputs_work = "", True
 
     @property
@@ -63,21 +65,21 @@ class Harp(Driver):
             for _ in self._set_up(link):
                 link.receive()
         except DeviceError as error:
-            self._drop()
+            self._close_link()
             hint = "" if ";" in str(error) else "; check its power supply, and that `port` is right"
             raise DeviceError(f"{self._name}: {error}{hint} ({ports_present()})") from None
         link.clock = self._clock
-        self._steps = self._start(link)
+        self._setup_steps = self._start(link)
         volts_per_count = self._options.range_volts / 32768
         return self._options.layout(self._timeline.rate_hz, volts_per_count, LIMITS)
 
     def read(self, until: int | None = None) -> list[Event]:
         try:
             if self._link:
-                self._work(self._link)
-            elif self._clock() >= self._reconnect:
+                self._service_link(self._link)
+            elif self._clock() >= self._reconnect_at:
                 self._link = SerialLink(self._options.port, self._clock, self._wait_s)
-                self._steps = self._resume(self._link)
+                self._setup_steps = self._resume(self._link)
             else:
                 time.sleep(self._wait_s)
         except DeviceError as error:
@@ -85,7 +87,7 @@ class Harp(Driver):
         return self._timeline.drain()
 
     def read_newest(self) -> Newest | None:
-        if self._link is None or self._steps is not None:
+        if self._link is None or self._setup_steps is not None:
             return None
         try:
             return self._preview.read(self._link)
@@ -98,10 +100,10 @@ class Harp(Driver):
             return
         self._switches.obey(command)
         if isinstance(command, Reward):
-            self._renew_reward = -math.inf
-        if self._steps is None:
+            self._renew_reward_at = -math.inf
+        if self._setup_steps is None:
             try:
-                self._switch(self._link)
+                self._update_outputs(self._link)
             except DeviceError as error:
                 self._fail(error)
 
@@ -120,29 +122,29 @@ class Harp(Driver):
                 link.request(_CLEAR[_ALL], write(Register.OPERATION, _STANDBY).encode())
                 while not link.idle:
                     link.receive()
-        self._drop()
-        self._reconnect = math.inf
+        self._close_link()
+        self._reconnect_at = math.inf
 
-    def _work(self, link: SerialLink) -> None:
-        if self._steps is not None and next(self._steps, "done"):
-            self._steps = None
+    def _service_link(self, link: SerialLink) -> None:
+        if self._setup_steps is not None and next(self._setup_steps, "done"):
+            self._setup_steps = None
         frames = link.receive()
-        if self._steps is None or link.values.get(Register.SAMPLING):
+        if self._setup_steps is None or link.values.get(Register.SAMPLING):
             self._inputs.take(frames)
-        if self._steps is None:
-            self._switch(link)
+        if self._setup_steps is None:
+            self._update_outputs(link)
             if self._timeline.silence_s > _SILENCE_S:
                 raise DeviceError("the board has stopped sending")
 
     def _set_up(self, link: SerialLink) -> Iterator[None]:
         """Yields whenever it has to wait for the board."""
-        yield from _ask(link, Frame(READ, Register.WHO_AM_I, U16))
-        if (who := link.values[Register.WHO_AM_I]) != ANALOG_INPUT:
+        yield from _request_and_wait(link, Frame(READ, Register.WHO_AM_I, U16))
+        if (device_id := link.values[Register.WHO_AM_I]) != ANALOG_INPUT:
             raise DeviceError(
-                f"this is Harp device {who}; connect an AnalogInput ({ANALOG_INPUT}) instead"
+                f"this is Harp device {device_id}; connect an AnalogInput ({ANALOG_INPUT}) instead"
             )
         thresholds = range(Register.DO0_THRESHOLD_INPUT, Register.DO3_THRESHOLD_INPUT + 1)
-        yield from _ask(
+        yield from _request_and_wait(
             link,
             write(Register.CLEAR, _ALL),
             write(Register.OPERATION, _STANDBY),
@@ -166,7 +168,9 @@ class Harp(Driver):
     def _start(self, link: SerialLink) -> Iterator[None]:
         if not self._outputs_work:
             self._timeline.alarm(f"{_DEAD_OUTPUTS}; {_NEW_FIRMWARE}")
-        yield from _ask(link, write(Register.OPERATION, _ACTIVE), write(Register.SAMPLING, 1))
+        yield from _request_and_wait(
+            link, write(Register.OPERATION, _ACTIVE), write(Register.SAMPLING, 1)
+        )
         self._timeline.expect()
 
     def _resume(self, link: SerialLink) -> Iterator[None]:
@@ -174,37 +178,41 @@ class Harp(Driver):
         self._switches.reset()
         yield from self._start(link)
 
-    def _switch(self, link: SerialLink) -> None:
+    def _update_outputs(self, link: SerialLink) -> None:
         high = 0
         for name in self._switches.high():
             high |= OUTPUTS.get(name, 0)
-        rising, falling, self._high = high & ~self._high, self._high & ~high, high
+        rising, falling, self._high_outputs = (
+            high & ~self._high_outputs,
+            self._high_outputs & ~high,
+            high,
+        )
         if falling:
             link.request(_CLEAR[falling])
-        if high & OUTPUTS[REWARD] and self._clock() >= self._renew_reward:
+        if high & OUTPUTS[REWARD] and self._clock() >= self._renew_reward_at:
             # The board ends the pulse, so the valve shuts even if the cable is pulled.
             left_ms = max(1, round(self._switches.left_s(REWARD) * 1000))
             link.request(write(Register.DO0_PULSE_MS, min(left_ms, _LONGEST_PULSE_MS)).encode())
             rising |= OUTPUTS[REWARD]
             longer = left_ms > _LONGEST_PULSE_MS
-            self._renew_reward = self._clock() + _RENEW_S if longer else math.inf
+            self._renew_reward_at = self._clock() + _RENEW_S if longer else math.inf
         if rising:
             link.request(_SET[rising])
 
     def _fail(self, error: DeviceError) -> None:
-        self._drop()
+        self._close_link()
         self._inputs.interrupt()
         self._timeline.restart(str(error))
         self._timeline.down(str(error), "check its cables, and recording will resume by itself")
-        self._reconnect = self._clock() + _RECONNECT_S
+        self._reconnect_at = self._clock() + _RECONNECT_S
 
-    def _drop(self) -> None:
+    def _close_link(self) -> None:
         if self._link:
             self._link.close()
-        self._link, self._high = None, 0
+        self._link, self._high_outputs = None, 0
 
 
-def _ask(link: SerialLink, *requests: Frame) -> Iterator[None]:
+def _request_and_wait(link: SerialLink, *requests: Frame) -> Iterator[None]:
     link.request(*(request.encode() for request in requests))
     while not link.idle:
         yield

@@ -73,7 +73,7 @@ class Parser:
 
     def __init__(self) -> None:
         self.rest = b""  # the start of a frame
-        self._lost = False
+        self._out_of_sync = False
 
     def feed(self, data: bytes) -> list[Frame | None]:
         """The frames that `data` completes, with one None for each run of bytes that is not one."""
@@ -83,9 +83,9 @@ class Parser:
         while at + HEADER <= len(data):
             kind, length, register, port, type_ = data[at : at + HEADER]
             start, end = at + HEADER + _STAMP.size * bool(type_ & STAMPED), at + length + 1
-            plain = type_ & ~STAMPED
-            plausible = port == PORT and kind in _KINDS and plain in _TYPES
-            if plausible and end >= start and (end - start) % (plain & 0x0F) == 0:
+            payload_type = type_ & ~STAMPED
+            plausible = port == PORT and kind in _KINDS and payload_type in _TYPES
+            if plausible and end >= start and (end - start) % (payload_type & 0x0F) == 0:
                 if end >= len(data):
                     break
                 if sum(data[at:end]) & 0xFF == data[end]:
@@ -93,11 +93,11 @@ class Parser:
                     if type_ & STAMPED:
                         seconds, ticks = _STAMP.unpack_from(data, at + HEADER)
                         time_us = seconds * 1_000_000 + ticks * TICK_US
-                    frames.append(Frame(kind, register, plain, data[start:end], time_us))
-                    at, self._lost = end + 1, False
+                    frames.append(Frame(kind, register, payload_type, data[start:end], time_us))
+                    at, self._out_of_sync = end + 1, False
                     continue
-            if not self._lost:
+            if not self._out_of_sync:
                 frames.append(None)
-            at, self._lost = at + 1, True
+            at, self._out_of_sync = at + 1, True
         self.rest = data[at:]
         return frames

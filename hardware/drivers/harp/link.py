@@ -29,7 +29,7 @@ class SerialLink:
         self._parser = Parser()
         self._unread: bytes | None = None  # what `peek` has taken off the line
         self._queue: deque[bytes] = deque()
-        self._sent, self._tries = 0.0, 0
+        self._sent_at, self._tries = 0.0, 0
         #: The latest reply from each register.
         self.values: dict[int, int] = {}
         try:
@@ -69,8 +69,8 @@ class SerialLink:
         frames = self._parser.feed(data)
         for frame in frames:
             if self._queue and frame is not None and frame.kind != EVENT:
-                self._answered(frame)
-        if self._queue and self.clock() - self._sent > _RETRY_S:
+                self._handle_reply(frame)
+        if self._queue and self.clock() - self._sent_at > _RETRY_S:
             if self._tries == _TRIES:
                 raise DeviceError("the board does not answer")
             self._send()
@@ -108,7 +108,7 @@ class SerialLink:
         except OSError:
             raise DeviceError("the board is disconnected") from None
 
-    def _answered(self, reply: Frame) -> None:
+    def _handle_reply(self, reply: Frame) -> None:
         kind, _, register = self._queue[0][:3]
         if (reply.kind & ~ERROR, reply.register) != (kind, register):
             return
@@ -122,7 +122,7 @@ class SerialLink:
     def _send(self) -> None:
         if self._queue:
             self._write(self._queue[0])
-            self._sent, self._tries = self.clock(), self._tries + 1
+            self._sent_at, self._tries = self.clock(), self._tries + 1
 
 
 def _why_not_open(error: Exception) -> str:

@@ -11,7 +11,7 @@ from hardware.loopback import PULSES, LoopbackPlan, Wire
 
 _WIRES = Wire(SHUTTER, "DO1", "AI0"), Wire(REWARD, "DO0", "AI1"), Wire(TRIGGER, "DO3", "AI2")
 _FIRMWARE = "install the current firmware from harp-tech/device.analoginput"
-_CURES = {
+_REMEDIES = {
     "wires": f"if they are right, {_FIRMWARE}",
     "delay": (
         "set the serial port's latency timer to 1 ms (on Windows, in Device Manager under Port "
@@ -52,5 +52,5 @@ def plan(options: HarpOptions) -> LoopbackPlan:
         (Reward(1),),  # the board ends this pulse itself
         (REWARD,),  # the others keep their level until the board is opened again
         0.0,
-        _CURES,
+        _REMEDIES,
     )

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from hardware.drivers.switches import REWARD, SHUTTER, TRIGGER
-from hardware.drivers.wiring import SYNC, Signal, Train, Wiring, once
+from hardware.drivers.wiring import SYNC, Signal, Train, Wiring, require_unique
 
 Analog = Literal["AI0", "AI1", "AI2", "AI3"]
 #: Pulses on an analog input are timed to 1 ms, and must last longer than that.
@@ -40,7 +40,9 @@ class HarpOptions(Wiring):
     @model_validator(mode="after")
     def _inputs_differ(self) -> Self:
         inputs: list[str] = [signal.input for signal in self.channels]
-        once("the input", [*inputs, *(train.input for train in self.spikes), *self.lines.values()])
+        require_unique(
+            "the input", [*inputs, *(train.input for train in self.spikes), *self.lines.values()]
+        )
         if self.send_sync and SYNC in self.lines:
             raise ValueError("a board either sends sync pulses or has a sync line, but not both")
         return self

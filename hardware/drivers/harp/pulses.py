@@ -5,9 +5,9 @@ from collections import deque
 
 from hardware.device import Finding
 
-_WANTED_US = 200
-_SLACK_US = 50  # the board's ticks are 32 µs
-_REMEDY = f"the board misses some of these, so lengthen them to {_WANTED_US} µs"
+_MIN_WIDTH_US = 200
+_TOLERANCE_US = 50  # the board's ticks are 32 µs
+_REMEDY = f"the board misses some of these, so lengthen them to {_MIN_WIDTH_US} µs"
 
 
 class PulseWidths:
@@ -32,6 +32,6 @@ class PulseWidths:
         if not self._widths_us:
             return []
         width_us = statistics.median(self._widths_us)
-        short = width_us < _WANTED_US - _SLACK_US
+        short = width_us < _MIN_WIDTH_US - _TOLERANCE_US
         text = f"pulses last {'about' if width_us else 'under'} {width_us or 32:.0f} µs"
         return [Finding("DI0", text, _REMEDY if short else None)]

@@ -75,20 +75,22 @@ class Connections:
     def now_s(self) -> float:
         return self._pylsl.local_clock()
 
-    def describe_all(self, look_s: float) -> list[StreamDescription]:
-        time.sleep(max(0.0, self._began + look_s - time.monotonic()))
+    def describe_all(self, discovery_s: float) -> list[StreamDescription]:
+        time.sleep(max(0.0, self._began + discovery_s - time.monotonic()))
         descriptions = []
         for info in self._resolver.results():
             with suppress(RuntimeError):  # it has just gone
                 descriptions.append(Inlet(self._pylsl, info).description)
         return sorted(descriptions, key=lambda each: (each.name, each.host, each.source_id))
 
-    def connect(self, names: Iterable[str], patience_s: float) -> None:
+    def connect(self, names: Iterable[str], timeout_s: float) -> None:
         names = list(names)
         for name in names:
-            self._threads.append(threading.Thread(target=self._keep, args=[name], daemon=True))
+            self._threads.append(
+                threading.Thread(target=self._keep_subscribed, args=[name], daemon=True)
+            )
             self._threads[-1].start()
-        deadline = time.monotonic() + patience_s
+        deadline = time.monotonic() + timeout_s
         while len(self.inlets) < len(names) and time.monotonic() < deadline:
             time.sleep(0.02)
         for name in names:
@@ -121,7 +123,7 @@ class Connections:
             info for info in self._resolver.results() if name in (info.name(), info.source_id())
         ]
 
-    def _keep(self, name: str) -> None:
+    def _keep_subscribed(self, name: str) -> None:
         """Subscribe whenever the stream is there and has no working subscription."""
         inlet: Inlet | None = None
         unseen_since: float | None = None

@@ -16,7 +16,7 @@ _SMALLEST_STEP_S = 0.0005
 _RATE_UNCERTAINTY = 1e-3  # of the stated rate, before any timestamps have been seen
 
 
-class Numbered(NamedTuple):
+class NumberedBlock(NamedTuple):
     """Consecutive samples, with their smoothed times."""
 
     first: int
@@ -36,9 +36,9 @@ class Jitter:
         self._period_s, self._window = period_s, window
         self._waiting = np.empty(0)
         self._expected_median_s: float | None = None
-        self._within: deque[float] = deque(maxlen=_WINDOWS_KEPT)
-        self._between: deque[float] = deque(maxlen=_WINDOWS_KEPT)
-        self.of_median_s = 0.0  # the standard deviation of a window's median
+        self._drops_within_s: deque[float] = deque(maxlen=_WINDOWS_KEPT)
+        self._drops_between_s: deque[float] = deque(maxlen=_WINDOWS_KEPT)
+        self.median_sd_s = 0.0  # the standard deviation of a window's median
         self.median_limit_s = self.sample_limit_s = max(period_s / 2, _SMALLEST_STEP_S)
 
     def add(self, stamps_s: np.ndarray) -> None:
@@ -48,17 +48,21 @@ class Jitter:
         for stamps in waiting[:whole].reshape(-1, self._window):
             offsets = stamps - np.arange(self._window) * self._period_s
             median = float(np.median(offsets))
-            self._within.append(float(np.max(np.maximum.accumulate(offsets) - offsets)))
+            self._drops_within_s.append(float(np.max(np.maximum.accumulate(offsets) - offsets)))
             if self._expected_median_s is not None:
-                self._between.append(max(0.0, self._expected_median_s - median))
+                self._drops_between_s.append(max(0.0, self._expected_median_s - median))
             self._expected_median_s = median + self._window * self._period_s
-        if whole and self._between:
+        if whole and self._drops_between_s:
             # For Gaussian jitter, this quantile of a difference is 1.8 standard deviations.
-            self.of_median_s = float(np.quantile(self._between, 0.9)) / 1.8
-            caution = 1 + 20 / len(self._between)  # a few windows may understate the jitter
+            self.median_sd_s = float(np.quantile(self._drops_between_s, 0.9)) / 1.8
+            small_sample_factor = 1 + 20 / len(
+                self._drops_between_s
+            )  # a few windows may understate the jitter
             least_s = max(self._period_s / 2, _SMALLEST_STEP_S)
-            self.median_limit_s = max(least_s, 6 * caution * self.of_median_s)
-            self.sample_limit_s = max(self.median_limit_s, 1.5 * float(np.median(self._within)))
+            self.median_limit_s = max(least_s, 6 * small_sample_factor * self.median_sd_s)
+            self.sample_limit_s = max(
+                self.median_limit_s, 1.5 * float(np.median(self._drops_within_s))
+            )
 
 
 class SampleNumbering:
@@ -72,13 +76,13 @@ class SampleNumbering:
         self.jitter = Jitter(self.period_s, self._window)
         self._held: tuple[np.ndarray, np.ndarray] | None = None
         self._next = 0  # the number of the first sample that is held
-        self._lowest = 0  # numbers only rise, so a sample under this one is left out
+        self._lowest_number = 0  # numbers only rise, so a sample under this one is left out
         self._anchor: tuple[float, float] | None = None  # a number on the line, and its time
         self._on_line = False
         self._lost_since_s: float | None = None
         self._residuals_s = np.empty(0)  # of the window that is being filled
         self._points: deque[tuple[int, float, float]] = deque(maxlen=_WINDOWS_KEPT)
-        self._stretch = 0  # counts the losses. The stretches between them share only their slope
+        self._loss_count = 0  # counts the losses. The stretches between them share only their slope
 
     @property
     def measured_rate_hz(self) -> float | None:
@@ -89,12 +93,12 @@ class SampleNumbering:
         """The stream has gone away, so what comes next does not follow on."""
         self._held, self._on_line = None, False
 
-    def push(self, stamps_s: np.ndarray, rows: np.ndarray) -> list[Numbered]:
+    def push(self, stamps_s: np.ndarray, rows: np.ndarray) -> list[NumberedBlock]:
         self.jitter.add(stamps_s)
         if self._held:
             stamps_s = np.concatenate([self._held[0], stamps_s])
             rows = np.concatenate([self._held[1], rows])
-        out: list[Numbered] = []
+        out: list[NumberedBlock] = []
         while len(stamps_s):
             count = self._count_on_line(stamps_s)
             if count:
@@ -114,7 +118,7 @@ class SampleNumbering:
     def _residuals(self, stamps_s: np.ndarray) -> np.ndarray:
         return stamps_s - self._time_s(self._next + np.arange(len(stamps_s)))
 
-    def _evidence(self, stamps_s: np.ndarray) -> int | None:
+    def _samples_spanning_window(self, stamps_s: np.ndarray) -> int | None:
         """How many samples it takes to span a window, in time as well as in number.
 
         A program that stalls and then stamps its backlog all at once spans no time in doing so.
@@ -134,45 +138,47 @@ class SampleNumbering:
         if near[0]:
             return len(near) if near.all() else int(near.argmin())
         # Late timestamps are forgiven if the stream comes back to the line.
-        residuals_s = np.abs(self._residuals(stamps_s[: self._evidence(stamps_s)]))
+        residuals_s = np.abs(self._residuals(stamps_s[: self._samples_spanning_window(stamps_s)]))
         back = np.flatnonzero(residuals_s <= limit_s)
         return int(back[0]) + 1 if len(back) else 0
 
     def _find_new_line(self, stamps_s: np.ndarray) -> int | None:
         """Move the line to these samples. Gives how many of the first belong to neither line."""
-        if (count := self._evidence(stamps_s)) is None:
+        if (count := self._samples_spanning_window(stamps_s)) is None:
             return None
         is_first = self._anchor is None
         self._anchor = self._anchor or (0, float(stamps_s[0]))
         residuals_s = self._residuals(stamps_s[:count])
         latest_s = np.quantile(residuals_s[-max(3, self._window // 4) :], 0.5, method="lower")
-        astray = np.flatnonzero(np.abs(residuals_s - latest_s) > self.jitter.sample_limit_s)
-        skipped = min(int(astray[-1]) + 1, count - 1) if len(astray) else 0
+        outliers = np.flatnonzero(np.abs(residuals_s - latest_s) > self.jitter.sample_limit_s)
+        skipped = min(int(outliers[-1]) + 1, count - 1) if len(outliers) else 0
         step_s = float(np.median(residuals_s[skipped:]))
         if is_first:
             self._anchor = -skipped, self._anchor[1] + step_s
         else:
-            self._step(step_s, float(self._time_s(self._next - 1)))
+            self._record_loss(step_s, float(self._time_s(self._next - 1)))
             self._next += skipped
         self._on_line = True
         return skipped
 
-    def _step(self, step_s: float, since_s: float) -> None:
+    def _record_loss(self, step_s: float, since_s: float) -> None:
         assert self._anchor
         lost = round(step_s / self.period_s)
-        self._lowest = max(self._lowest, self._next + 1)  # so that there is always a hole
+        self._lowest_number = max(
+            self._lowest_number, self._next + 1
+        )  # so that there is always a hole
         self._next += lost
         self._anchor = self._anchor[0] + lost, self._anchor[1] + step_s
-        self._residuals_s, self._stretch = np.empty(0), self._stretch + 1
+        self._residuals_s, self._loss_count = np.empty(0), self._loss_count + 1
         if self._lost_since_s is None:
             self._lost_since_s = since_s
 
-    def _accept(self, stamps_s: np.ndarray, rows: np.ndarray, out: list[Numbered]) -> None:
+    def _accept(self, stamps_s: np.ndarray, rows: np.ndarray, out: list[NumberedBlock]) -> None:
         numbers = self._next + np.arange(len(stamps_s))
-        times_s, kept = self._time_s(numbers), numbers >= self._lowest
+        times_s, kept = self._time_s(numbers), numbers >= self._lowest_number
         if kept.any():
             out.append(
-                Numbered(int(numbers[kept][0]), times_s[kept], rows[kept], self._lost_since_s)
+                NumberedBlock(int(numbers[kept][0]), times_s[kept], rows[kept], self._lost_since_s)
             )
             self._lost_since_s = None
         self._next += len(stamps_s)
@@ -188,21 +194,21 @@ class SampleNumbering:
             return  # a backlog was stamped all at once, which says nothing about the line
         if abs(median_s) > self.jitter.median_limit_s:
             # A loss that no single timestamp showed. It was in this window or the one before.
-            self._step(median_s, float(self._time_s(self._next - 2 * len(residuals_s))))
+            self._record_loss(median_s, float(self._time_s(self._next - 2 * len(residuals_s))))
             return
-        self._points.append((self._stretch, middle, float(self._time_s(middle)) + median_s))
+        self._points.append((self._loss_count, middle, float(self._time_s(middle)) + median_s))
         self._fit_line()
 
     def _fit_line(self) -> None:
         """Least squares with one intercept for each stretch, and the stated rate as a prior."""
-        stretch, numbers, times_s = np.array(self._points).T
-        group = np.unique(stretch, return_inverse=True)[1]
+        loss_count, numbers, times_s = np.array(self._points).T
+        group = np.unique(loss_count, return_inverse=True)[1]
         sizes = np.bincount(group)
         mean_numbers = np.bincount(group, numbers) / sizes
         mean_times_s = np.bincount(group, times_s) / sizes
         stated_s = (numbers - mean_numbers[group]) * self._stated_period_s
         measured_s = times_s - mean_times_s[group]
-        prior = (max(self.jitter.of_median_s, 1e-5) / _RATE_UNCERTAINTY) ** 2
+        prior = (max(self.jitter.median_sd_s, 1e-5) / _RATE_UNCERTAINTY) ** 2
         ratio = (stated_s @ measured_s + prior) / (stated_s @ stated_s + prior)
         self.period_s = float(ratio) * self._stated_period_s
         self._anchor = float(mean_numbers[-1]), float(mean_times_s[-1])

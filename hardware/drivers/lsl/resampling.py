@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hardware.drivers.lsl.numbering import Numbered
+from hardware.drivers.lsl.numbering import NumberedBlock
 
 _KEPT_S = 30.0
 
@@ -19,7 +19,7 @@ class Resampler:
     def latest_s(self) -> float:
         return float(self._times_s[-1]) if len(self._times_s) else -np.inf
 
-    def add(self, block: Numbered) -> None:
+    def add(self, block: NumberedBlock) -> None:
         later = block.times_s > self.latest_s
         if not later.any():
             return

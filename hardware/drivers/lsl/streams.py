@@ -8,7 +8,7 @@ import numpy as np
 
 from hardware.device import DeviceError
 from hardware.drivers.lsl.library import StreamDescription
-from hardware.drivers.lsl.numbering import Numbered, SampleNumbering
+from hardware.drivers.lsl.numbering import NumberedBlock, SampleNumbering
 from hardware.drivers.lsl.options import LslEvents, LslOptions, StreamChannel
 
 # An irregular stream has lost samples if it pauses for this many of its usual intervals.
@@ -25,7 +25,7 @@ class Chunk(NamedTuple):
 
 class TimedEvent(NamedTuple):
     time_s: float
-    what: int | str  # a unit's index, or a line's name
+    unit_or_line: int | str  # a unit's index, or a line's name
     value: int
 
 
@@ -36,12 +36,14 @@ class LslStream:
         self.numbering = SampleNumbering(self.rate_hz) if self.rate_hz else None
         self.interval_s = 1 / self.rate_hz if self.rate_hz else 0.0
         #: Which of the layout's channels it has.
-        self.places = [i for i, each in enumerate(options.channels) if each.stream == name]
-        signals = [options.channels[place] for place in self.places]
+        self.layout_columns = [i for i, each in enumerate(options.channels) if each.stream == name]
+        signals = [options.channels[place] for place in self.layout_columns]
         self._missing = np.array([each.missing for each in signals], np.float32)
         events: list[tuple[int | str, LslEvents]] = [*enumerate(options.spikes)]
         events += options.lines.items()
-        self._events = [(what, each) for what, each in events if each.stream == name]
+        self._events = [
+            (unit_or_line, each) for unit_or_line, each in events if each.stream == name
+        ]
         self._columns = [self._column(each) for each in (*signals, *(e for _, e in self._events))]
         self._check()
         self._levels: dict[int | str, int] = {}
@@ -53,13 +55,13 @@ class LslStream:
     def has_events(self) -> bool:
         return bool(self._events)
 
-    def survey(self, stamps_s: np.ndarray) -> None:
+    def measure_timing(self, stamps_s: np.ndarray) -> None:
         """Learn its jitter, or its usual interval, from a second of timestamps."""
-        if (self.places or self.numbering) and len(np.unique(stamps_s)) < 3:
+        if (self.layout_columns or self.numbering) and len(np.unique(stamps_s)) < 3:
             raise DeviceError(f"the stream {self.name} sends no samples; start it in its program")
         if self.numbering:
             self.numbering.jitter.add(stamps_s)
-        elif self.places:
+        elif self.layout_columns:
             self.interval_s = usual_interval_s(stamps_s)
 
     def interrupt(self) -> None:
@@ -68,33 +70,35 @@ class LslStream:
         if self.numbering:
             self.numbering.interrupt()
 
-    def take(self, chunk: Chunk) -> tuple[list[Numbered], list[TimedEvent]]:
+    def take(self, chunk: Chunk) -> tuple[list[NumberedBlock], list[TimedEvent]]:
         """Its signals and its events, with times on this computer's clock."""
         values = chunk.values[:, self._columns]
         if self.numbering:
-            blocks = self._regular(self.numbering, chunk, values)
+            blocks = self._number_regular(self.numbering, chunk, values)
         else:
-            blocks = [Numbered(0, chunk.stamps_s + chunk.correction_s, values)]
+            blocks = [NumberedBlock(0, chunk.stamps_s + chunk.correction_s, values)]
         events = [event for block in blocks for event in self._events_in(block)]
         if not self.numbering:
-            blocks = list(self._split_at_pauses(blocks[0])) if self.places else []
+            blocks = list(self._split_at_pauses(blocks[0])) if self.layout_columns else []
         return [block._replace(rows=self._signals(block.rows)) for block in blocks], events
 
-    def _regular(
+    def _number_regular(
         self, numbering: SampleNumbering, chunk: Chunk, values: np.ndarray
-    ) -> list[Numbered]:
+    ) -> list[NumberedBlock]:
         """LSL renews its correction every 2 s, and that small step must not look like a loss."""
         if self._first_correction_s is None:
             self._first_correction_s = chunk.correction_s
         change_s = chunk.correction_s - self._first_correction_s
         return [
-            Numbered(first, times_s + change_s, rows, None if lost_s is None else lost_s + change_s)
+            NumberedBlock(
+                first, times_s + change_s, rows, None if lost_s is None else lost_s + change_s
+            )
             for first, times_s, rows, lost_s in numbering.push(
                 chunk.stamps_s + self._first_correction_s, values
             )
         ]
 
-    def _split_at_pauses(self, block: Numbered) -> Iterator[Numbered]:
+    def _split_at_pauses(self, block: NumberedBlock) -> Iterator[NumberedBlock]:
         last_s = -np.inf if self._last_s is None else self._last_s
         before_s = np.maximum.accumulate(np.concatenate([[last_s], block.times_s]))[:-1]
         rising = block.times_s > before_s  # a sample that is out of order cannot be interpolated
@@ -107,34 +111,34 @@ class LslStream:
         starts = sorted({0, *np.flatnonzero(paused).tolist()})
         for start, stop in zip(starts, [*starts[1:], len(times_s)], strict=True):
             lost_s = float(before_s[start]) if paused[start] else None
-            yield Numbered(0, times_s[start:stop], rows[start:stop], lost_s)
+            yield NumberedBlock(0, times_s[start:stop], rows[start:stop], lost_s)
 
     def _signals(self, values: np.ndarray) -> np.ndarray:
-        signals = values[:, : len(self.places)].astype(np.float32)
+        signals = values[:, : len(self.layout_columns)].astype(np.float32)
         signals[signals == self._missing] = np.nan
         return signals
 
-    def _events_in(self, block: Numbered) -> Iterator[TimedEvent]:
-        for (what, source), column in zip(
-            self._events, block.rows.T[len(self.places) :], strict=True
+    def _events_in(self, block: NumberedBlock) -> Iterator[TimedEvent]:
+        for (unit_or_line, source), column in zip(
+            self._events, block.rows.T[len(self.layout_columns) :], strict=True
         ):
             if self.numbering or source.threshold is not None:
-                yield from self._changes(what, source, block, column)
+                yield from self._level_changes(unit_or_line, source, block, column)
                 continue
             for time_s, sample in zip(block.times_s.tolist(), column.tolist(), strict=True):
                 value = marker_value(sample)
                 if source.value is not None:
                     if value == marker_value(source.value):
-                        yield TimedEvent(time_s, what, 1)
-                elif isinstance(what, int):
-                    yield TimedEvent(time_s, what, 1)
+                        yield TimedEvent(time_s, unit_or_line, 1)
+                elif isinstance(unit_or_line, int):
+                    yield TimedEvent(time_s, unit_or_line, 1)
                 elif isinstance(value, int):
-                    yield TimedEvent(time_s, what, value)
+                    yield TimedEvent(time_s, unit_or_line, value)
                 else:
-                    yield TimedEvent(time_s, f"{what}:{value}", 1)
+                    yield TimedEvent(time_s, f"{unit_or_line}:{value}", 1)
 
-    def _changes(
-        self, what: int | str, source: LslEvents, block: Numbered, column: np.ndarray
+    def _level_changes(
+        self, unit_or_line: int | str, source: LslEvents, block: NumberedBlock, column: np.ndarray
     ) -> Iterator[TimedEvent]:
         """A level changed at some time since the sample before, so the middle is taken."""
         if source.threshold is not None:
@@ -143,12 +147,12 @@ class LslStream:
             levels = (column == marker_value(source.value)).astype(int)
         else:
             levels = np.rint(np.nan_to_num(column).clip(-(2**53), 2**53)).astype(int)
-        before = levels[0] if block.lost_since_s else self._levels.get(what, levels[0])
-        self._levels[what] = int(levels[-1])
+        before = levels[0] if block.lost_since_s else self._levels.get(unit_or_line, levels[0])
+        self._levels[unit_or_line] = int(levels[-1])
         for i in np.flatnonzero(np.diff(levels, prepend=before)):
-            if levels[i] or isinstance(what, str):
+            if levels[i] or isinstance(unit_or_line, str):
                 time_s = float(block.times_s[i]) - self.interval_s / 2
-                yield TimedEvent(time_s, what, int(levels[i]))
+                yield TimedEvent(time_s, unit_or_line, int(levels[i]))
 
     def _column(self, source: StreamChannel) -> int:
         labels, channel = self.description.labels, source.channel
@@ -164,13 +168,13 @@ class LslStream:
 
     def _check(self) -> None:
         thresholded = any(each.threshold is not None for _, each in self._events)
-        if self.description.is_text and (self.places or thresholded or self.rate_hz):
+        if self.description.is_text and (self.layout_columns or thresholded or self.rate_hz):
             raise DeviceError(
                 f"the stream {self.name} holds text; take only markers or spikes from it, "
                 "without a threshold or a rate"
             )
-        for what, source in self._events:
-            if self.rate_hz and isinstance(what, int) and source.threshold is None:
+        for unit_or_line, source in self._events:
+            if self.rate_hz and isinstance(unit_or_line, int) and source.threshold is None:
                 raise DeviceError(
                     f"the stream {self.name} has a regular rate, so its samples are not spikes; "
                     "give the spikes a threshold, or give the stream a rate of 0 in rates_hz"

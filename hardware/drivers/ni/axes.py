@@ -8,7 +8,7 @@ import numpy as np
 from hardware.commands import Play
 from hardware.drivers.ni.daqmx import constants
 from hardware.drivers.ni.options import TOP_VOLTS, MirrorOptions, NiOptions
-from hardware.limits import Limits, course
+from hardware.limits import Limits, trajectory_of
 from hardware.motion import Mover
 
 #: A stimulus that starts later than this spoils its trial.
@@ -41,8 +41,10 @@ class Axes:
         out = np.zeros(len(positions), complex)
         for axis in self._axes:
             if axis.moves == mover:
-                most = axis.limit_deg if isinstance(axis, MirrorOptions) else np.inf
-                out += axis.direction * (positions / axis.direction).real.clip(-most, most)
+                limit_deg = axis.limit_deg if isinstance(axis, MirrorOptions) else np.inf
+                out += axis.direction * (positions / axis.direction).real.clip(
+                    -limit_deg, limit_deg
+                )
         return out
 
     def clips(self, positions: Mapping[Mover, np.ndarray]) -> bool:
@@ -62,19 +64,19 @@ class Axes:
         return None
 
     def refusal(self, play: Play, limits: Limits) -> str | None:
-        options, own = self._options, sorted(play.uses & self.movers)
-        for mover in own:
-            if fault := self.fault(mover, course(play, mover).positions):
+        options, driven = self._options, sorted(play.uses & self.movers)
+        for mover in driven:
+            if fault := self.fault(mover, trajectory_of(play, mover).positions):
                 return f"the {mover}'s motion {fault}"
         hidden = any("pattern" not in segment.lit for segment in play.segments)
         if hidden and "pattern" in self.movers and not options.outputs.shutter:
             return "it has no outputs.shutter to hide the pattern with"
-        if (table := options.turntable) and "head" in own:
+        if (table := options.turntable) and "head" in driven:
             volts = abs(table.zero_volts) + abs(table.volts_per_deg) * limits.head.position_deg
             if volts > TOP_VOLTS:
                 return f"limits.head.position_deg takes {volts:g} V, and the output ends at 10 V"
         if self.stabilised(play):
-            if "head" in own:
+            if "head" in driven:
                 return "it cannot stabilise in a trial that turns the head"
             if play.segments[0].motions or play.segments[0].duration_s < LATEST_START_S:
                 return "a stabilised trial must begin with a segment of 50 ms in which all is still"
@@ -84,7 +86,7 @@ class Axes:
         """Those of its own that `Shift` will move."""
         return self.movers & {light for s in play.segments if s.stabilised for light in s.lit}
 
-    def find_head(self, task: Any) -> complex:
+    def measure_head_position(self, task: Any) -> complex:
         """Where another program left the turntable. The board can measure its own outputs."""
         table = self._options.turntable
         assert table

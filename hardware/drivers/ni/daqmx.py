@@ -15,7 +15,7 @@ except ImportError:
 
 __all__ = [
     "DAQMX",
-    "RAN_DRY",
+    "UNDERRUN_CODES",
     "DOExpirationState",
     "DaqError",
     "Daqmx",
@@ -25,7 +25,7 @@ __all__ = [
 ]
 
 #: The errors by which an output task says that it has stopped for want of samples.
-RAN_DRY = -200290, -200291, -200621, -200166, -200018, -200016
+UNDERRUN_CODES = -200290, -200291, -200621, -200166, -200018, -200016
 
 
 class Daqmx(NamedTuple):
@@ -51,7 +51,7 @@ _ABORTED = "its work was aborted", "check its USB cable and power, and that noth
 _KNOWN = {
     -200279: _OVERFLOW,
     -200361: _OVERFLOW,
-    RAN_DRY[0]: ("the turntable was stopped short", "close other programs"),
+    UNDERRUN_CODES[0]: ("the turntable was stopped short", "close other programs"),
     -200284: ("the board has stopped sending", "check its cables"),
     -201003: ("the board is disconnected", "check its cables and its power"),
     -200220: ("there is no such board", "plug it in, or give `name` as NI MAX shows it"),

@@ -13,8 +13,8 @@ from hardware.drivers.timeline import Mark, Timeline
 NATIVE_HZ = 10_000.0
 
 _BUFFER = 100_000
-_FEWEST = 10  # samples that are worth a read
-_MOST_EDGES = 4  # in one period; more is a fault, not a cell
+_MIN_READ = 10  # samples that are worth a read
+_MAX_EDGES = 4  # in one period; more is a fault, not a cell
 
 
 class NiInputs:
@@ -59,7 +59,7 @@ class NiInputs:
         self._index = 0
         self.started = False
         #: How far behind the board the samples are to be passed on.
-        self.held_s = 0.0
+        self.hold_back_s = 0.0
 
     def identity(self) -> str:
         device = self._analog.devices[0]
@@ -75,10 +75,10 @@ class NiInputs:
     def waiting(self) -> int:
         """How many samples to pass on now."""
         count = min(task.in_stream.avail_samp_per_chan for task in self._tasks)
-        count -= round(self.held_s * NATIVE_HZ)
-        return count if count >= _FEWEST else 0
+        count -= round(self.hold_back_s * NATIVE_HZ)
+        return count if count >= _MIN_READ else 0
 
-    def pass_on(self, count: int) -> None:
+    def forward_samples(self, count: int) -> None:
         volts = np.empty((self._width, count))
         totals = np.empty((len(self._readers), count), np.uint32)
         self._voltages.read_many_sample(volts, count, timeout=0.02)
@@ -91,9 +91,9 @@ class NiInputs:
         before = totals[:, :1] if self._totals is None else self._totals
         self._totals = totals[:, -1:]
         edges = np.diff(totals, prepend=before)  # unsigned, so a wrap takes care of itself
-        if (wild := edges > _MOST_EDGES).any():
+        if (implausible := edges > _MAX_EDGES).any():
             self._timeline.spoil("a counter jumped")
-            edges[wild] = 0
+            edges[implausible] = 0
         return [
             (self._index + row - 0.5, self._uses[counter], 1)
             for counter, row in np.argwhere(edges).tolist()

@@ -18,7 +18,7 @@ class OutputLines:
         self._high: set[str] = set()
         self._watchdog: BoardWatchdog | None = None
         #: What the board said, if it would not set its watchdog.
-        self.unguarded: DaqError | None = None
+        self.watchdog_error: DaqError | None = None
 
     def open(self, new_task: Callable[[], Any]) -> None:
         """Set every line low, in whatever state another program left the board."""
@@ -28,7 +28,7 @@ class OutputLines:
             try:
                 self._watchdog = BoardWatchdog(self._daqmx, board, [*pins.values()], self._clock)
             except DaqError as error:  # if the board is missing or busy, the lines will say so
-                self.unguarded = error
+                self.watchdog_error = error
         for name, pin in pins.items():
             task = new_task()
             task.do_channels.add_do_chan(pin)
@@ -36,7 +36,7 @@ class OutputLines:
             task.write(False)
             self._tasks[name] = task
 
-    def were_cut(self) -> bool:
+    def watchdog_switched_off(self) -> bool:
         """Feed the watchdog, and say whether it has switched off anything that the animal had."""
         if not (self._watchdog and self._watchdog.feed()):
             return False
@@ -51,7 +51,7 @@ class OutputLines:
             self._tasks[name].write(name in high)
         self._high = high
 
-    def switching_off(self) -> list[Callable[[], object]]:
+    def switch_off_steps(self) -> list[Callable[[], object]]:
         """A step for each line, since each is worth trying though another has failed."""
         return [partial(task.write, False) for task in self._tasks.values()]
 

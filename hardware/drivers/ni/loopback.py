@@ -17,7 +17,7 @@ _QUICKER = (
     "give a USB board a port of its own without a hub, or use a PCIe board; choose the computer's "
     "high-performance power plan, and close other programs"
 )
-_CURES = {
+_REMEDIES = {
     "delay": _QUICKER,
     "delay-tail": _QUICKER,
     "waveform-onset": f"trials that start this late are rejected; {_QUICKER}",
@@ -75,5 +75,5 @@ def plan(options: NiOptions) -> LoopbackPlan:
         _PULSES[pulsed] if pulsed else (),
         tuple(pins),
         mirrors[0].limit_deg / 2 if mirrors else 0.0,
-        _CURES,
+        _REMEDIES,
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from hardware.commands import Play
 from hardware.drivers.ni.axes import LATEST_START_S, Axes
-from hardware.drivers.ni.routes import STILL, Route, way_back
+from hardware.drivers.ni.routes import STILL, Route, return_to_centre
 from hardware.drivers.ni.steering import Steering
 from hardware.drivers.ni.stream import RATE_HZ, REFILL_S, OutputStream
 from hardware.drivers.timeline import Clock
@@ -33,7 +33,7 @@ class Movers:
         self._routes = {mover: Route(mover) for mover in axes.movers}
         if "head" in axes.movers:
             with closing(new_task()) as task:
-                self._routes["head"] = Route("head", axes.find_head(task))
+                self._routes["head"] = Route("head", axes.measure_head_position(task))
         self._head = self._routes.get("head", Route("head"))
         self._stream = OutputStream(new_task(), axes.pins, self._volts)
         self._on_demand = new_task()
@@ -42,16 +42,16 @@ class Movers:
         self._steering: Steering | None = None
         self._steered_from = 0.0  # by the host's clock
         #: How far from the centre the head was found. It stays there until the first `feed`.
-        self.astray_deg = abs(self._head.origin)
+        self.off_centre_deg = abs(self._head.origin)
         self._centring = False  # no play or target has come since it was told to
-        self._home_s = -math.inf  # when the head will be back
-        self._fed_s = self._written_s  # the outputs' time, when it was last asked
+        self._home_at_s = -math.inf  # when the head will be back
+        self._generated_s = self._written_s  # the outputs' time, when it was last asked
         self._steer(frozenset()).set(0.0)
         self._stream.fill()  # so that the first ramp finds the board programmed
 
     @property
     def homing(self) -> bool:
-        return bool(self.astray_deg) or self._home_s > self._fed_s + _ROUNDING_S
+        return bool(self.off_centre_deg) or self._home_at_s > self._generated_s + _ROUNDING_S
 
     @property
     def steering(self) -> bool:
@@ -64,17 +64,21 @@ class Movers:
 
     def play(self, play: Play) -> float:
         """For how long it will wait. That is for ever if it has only brought the head to rest."""
-        asked, stabilised = self._clock(), self._axes.stabilised(play)
-        wait_s = self._cut()
-        if self.turning or self.astray_deg or wait_s > (0 if stabilised else LATEST_START_S):
+        asked_at, stabilised = self._clock(), self._axes.stabilised(play)
+        wait_s = self._interrupt()
+        if self.turning or self.off_centre_deg or wait_s > (0 if stabilised else LATEST_START_S):
             self._go_home({})
             return math.inf
         for mover, route in self._routes.items():
-            route.follow(self._written_s, self._here(mover), play if mover in play.uses else STILL)
+            route.follow(
+                self._written_s,
+                self._current_position(mover),
+                play if mover in play.uses else STILL,
+            )
         if stabilised:
             self._stream.release()
             self._on_demand.start()
-            self._steering, self._steered_from = self._steer(stabilised), asked
+            self._steering, self._steered_from = self._steer(stabilised), asked_at
             self.feed()
             return 0.0
         self._fill()
@@ -90,9 +94,13 @@ class Movers:
     def place_spot(self, position: complex) -> float:
         """For how long that will wait."""
         spot = self._routes["spot"]
-        if not self._steering and spot.ends_s <= self._now_s() and self._here("spot") == position:
+        if (
+            not self._steering
+            and spot.ends_s <= self._now_s()
+            and self._current_position("spot") == position
+        ):
             return 0.0
-        wait_s = self._cut()
+        wait_s = self._interrupt()
         spot.follow(self._written_s, position, STILL)
         self._fill()
         return wait_s
@@ -107,7 +115,7 @@ class Movers:
     def centre(self) -> None:
         if not (self._centring and self._stream.running):
             shifts = self._steering.shifts if self._steering else {}
-            self._cut()
+            self._interrupt()
             self._go_home(shifts)
 
     def feed(self) -> bool:
@@ -115,15 +123,15 @@ class Movers:
         if self._steering:
             self._steering.set(self._clock() - self._steered_from)
             return True
-        if self.astray_deg:
+        if self.off_centre_deg:
             self.centre()
         elif self._now_s() + _ROUNDING_S >= self._ends_s:
             self._stream.halt()
-        elif self._stream.running and self._written_s - self._fed_s < REFILL_S:
+        elif self._stream.running and self._written_s - self._generated_s < REFILL_S:
             self._fill()
         return self._stream.running or self._written_s + _ROUNDING_S >= self._ends_s
 
-    def write_way_home(self) -> None:
+    def queue_homing(self) -> None:
         """Call this before slow work. The way home never changes, so it can be written early."""
         if self._centring and self._stream.running and self.turning:
             self._fill(whole_buffer=True)
@@ -147,14 +155,14 @@ class Movers:
         return max(route.ends_s for route in self._routes.values())
 
     def _now_s(self) -> float:
-        self._fed_s = (self._stream.generated() - 1) / RATE_HZ
-        return self._fed_s
+        self._generated_s = (self._stream.generated() - 1) / RATE_HZ
+        return self._generated_s
 
-    def _here(self, mover: Mover, shift: complex = 0j) -> complex:
+    def _current_position(self, mover: Mover, shift: complex = 0j) -> complex:
         wanted = self._routes[mover].positions(np.array([self._written_s])) + shift
         return complex(self._axes.nearest(mover, wanted)[0])
 
-    def _cut(self) -> float:
+    def _interrupt(self) -> float:
         """Make way for a change, and say how long it will be until that takes effect."""
         if self._steering:
             self._on_demand.stop()
@@ -168,13 +176,13 @@ class Movers:
     def _go_home(self, shifts: dict[Mover, complex]) -> None:
         from_s = self._written_s
         for mover, route in self._routes.items():
-            here = self._here(mover, shifts.get(mover, 0j))
+            here = self._current_position(mover, shifts.get(mover, 0j))
             if mover == "head":
                 velocity = route.velocity(from_s) if self._stream.running else 0j
                 route.follow(from_s, here, homing(here, velocity, self._limit))
             else:
-                route.follow(from_s, here, way_back(mover, here))
-        self.astray_deg, self._centring, self._home_s = 0.0, True, self._head.ends_s
+                route.follow(from_s, here, return_to_centre(mover, here))
+        self.off_centre_deg, self._centring, self._home_at_s = 0.0, True, self._head.ends_s
         if self._ends_s > from_s:
             self._fill()
 

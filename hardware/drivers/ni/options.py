@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from hardware.drivers.wiring import SYNC, Signal, Train, Wiring, once
+from hardware.drivers.wiring import SYNC, Signal, Train, Wiring, require_unique
 from hardware.motion import Light, Mover
 from hardware.options import Options
 
@@ -110,9 +110,13 @@ class NiOptions(Wiring):
 
     @model_validator(mode="after")
     def _fits_the_board(self) -> Self:
-        once("the input", [*(signal.input for signal in self.channels), *self.counted()])
-        once("the output", [*(m.output for m in self.analog()), *self.switched().values()])
-        once("the axis", (f"{mirror.axis} of the {mirror.moves}" for mirror in self.mirrors))
+        require_unique("the input", [*(signal.input for signal in self.channels), *self.counted()])
+        require_unique(
+            "the output", [*(m.output for m in self.analog()), *self.switched().values()]
+        )
+        require_unique(
+            "the axis", (f"{mirror.axis} of the {mirror.moves}" for mirror in self.mirrors)
+        )
         if any(mirror.moves == "spot" for mirror in self.mirrors) and not self.outputs.spot:
             raise ValueError("a mirror that moves the spot needs outputs.spot, to light it")
         if len(self.counted()) > COUNTERS:

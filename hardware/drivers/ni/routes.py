@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hardware.commands import Play
-from hardware.limits import course
+from hardware.limits import trajectory_of
 from hardware.motion import Motion, Mover, Segment, Sine, as_complex
 
 _SHUTTER_S, _RETURN_S = 0.02, 0.05  # the way back starts once the shutter has had time to close
@@ -40,7 +40,7 @@ class Route:
     @property
     def path(self) -> np.ndarray:
         """Its positions in that play, at each tick."""
-        return self.origin + course(self._legs[-1].play, self._mover).positions
+        return self.origin + trajectory_of(self._legs[-1].play, self._mover).positions
 
     def positions(self, time_s: np.ndarray) -> np.ndarray:
         out = np.zeros(len(time_s), complex)
@@ -63,7 +63,7 @@ class Route:
         return self._legs[-1] if self._legs[-1].start_s <= time_s else self._legs[0]
 
 
-def way_back(mover: Mover, position: complex) -> Play:
+def return_to_centre(mover: Mover, position: complex) -> Play:
     """A mirror's, to the centre: half a cycle of a sine."""
     if not position:
         return STILL

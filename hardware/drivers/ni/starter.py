@@ -15,12 +15,12 @@ class Starter:
     def __init__(self, axes: Axes, timeline: Timeline, clock: Clock) -> None:
         self._axes, self._timeline, self._clock = axes, timeline, clock
         self._alarms: set[str] = set()
-        self._shifts_are_due = False
+        self._expects_shifts = False
 
     def start(self, movers: Movers, command: Command, inputs: NiInputs) -> float:
         """Gives the time until the motion begins."""
         match command:
-            case Shift() if self._axes.movers - {"head"} and not self._shifts_are_due:
+            case Shift() if self._axes.movers - {"head"} and not self._expects_shifts:
                 text = "the mirrors obey a shift only in a play with a stabilised segment"
                 self._alarm_once(text, "shift-ignored")
             case Shift(h_deg, v_deg):
@@ -34,15 +34,15 @@ class Starter:
                 return movers.place_spot(complex(h_deg, v_deg))
             case Ramp() | Play():
                 play = as_play(command)
-                self._shifts_are_due = any(segment.stabilised for segment in play.segments)
+                self._expects_shifts = any(segment.stabilised for segment in play.segments)
                 if play.uses & self._axes.movers or movers.turning:
                     return self._play(movers, play, _describe(command), inputs)
         return 0.0
 
     def _play(self, movers: Movers, play: Play, name: str, inputs: NiInputs) -> float:
-        asked = self._clock()
+        asked_at = self._clock()
         wait_s = movers.play(play)
-        spent_s = self._clock() - asked
+        spent_s = self._clock() - asked_at
         if wait_s == math.inf:
             self._timeline.spoil(f"{name} came while the turntable was still turning")
             return wait_s
@@ -52,7 +52,7 @@ class Starter:
             self._alarm_once(f"{name} {fault}", "out-of-reach")
         # The blank is timed by the samples. Holding them back, by as much as the start was late,
         # lets a stimulus be seen for as long as its label says. A steered one makes the time up.
-        inputs.held_s = 0.0 if movers.steering else min(late_s, LATEST_START_S)
+        inputs.hold_back_s = 0.0 if movers.steering else min(late_s, LATEST_START_S)
         return -spent_s if movers.steering else max(0.0, wait_s - spent_s)
 
     def _alarm_once(self, text: str, code: str) -> None:

@@ -23,11 +23,13 @@ class Steering:
     def set(self, time_s: float) -> bool:
         """False if a mirror is at its limit."""
         self.time_s = time_s
-        tick, share = divmod(time_s / TICK_S, 1)
+        tick, fraction = divmod(time_s / TICK_S, 1)
         positions: dict[Mover, np.ndarray] = {}
         for mover, path in self._paths.items():
             ends = path[min(int(tick), len(path) - 1) :][:2]
-            positions[mover] = ends[:1] + share * (ends[-1] - ends[0]) + self.shifts.get(mover, 0)
+            positions[mover] = (
+                ends[:1] + fraction * (ends[-1] - ends[0]) + self.shifts.get(mover, 0)
+            )
         volts = self._axes.volts(positions)[:, 0].tolist()
         self._task.write(volts if len(volts) > 1 else volts[0])
         return not self._axes.clips(positions)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hardware.drivers.ni.daqmx import RAN_DRY, DaqError, constants
+from hardware.drivers.ni.daqmx import UNDERRUN_CODES, DaqError, constants
 
 RATE_HZ = 5000.0
 
@@ -41,7 +41,7 @@ class OutputStream:
             try:
                 return self._first + int(self._task.out_stream.total_samp_per_chan_generated)
             except DaqError as error:
-                self._ran_dry(error)
+                self._handle_underrun(error)
         return self.written
 
     def fill(self, stop: int | None = None, whole_buffer: bool = False) -> None:
@@ -53,7 +53,7 @@ class OutputStream:
         try:
             (self._write if self.running else self._start)(volts)
         except DaqError as error:
-            self._ran_dry(error)
+            self._handle_underrun(error)
         else:
             self.written = stop
 
@@ -82,8 +82,8 @@ class OutputStream:
     def _write(self, volts: np.ndarray) -> None:
         self._task.write(volts if len(volts) > 1 else volts[0], auto_start=False)
 
-    def _ran_dry(self, error: DaqError) -> None:
-        if error.error_code not in RAN_DRY:
+    def _handle_underrun(self, error: DaqError) -> None:
+        if error.error_code not in UNDERRUN_CODES:
             raise error
         self._stop()
 

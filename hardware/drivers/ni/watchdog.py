@@ -17,7 +17,7 @@ class BoardWatchdog:
 
     def __init__(self, daqmx: Daqmx, board: str, lines: list[str], clock: Clock) -> None:
         self._clock = clock
-        self._fed: float | None = None
+        self._last_fed_at: float | None = None
         self._task: Any = daqmx.WatchdogTask(board, timeout=TIMEOUT_S)
         try:
             low = [DOExpirationState(line, constants.Level.LOW) for line in lines]
@@ -34,7 +34,7 @@ class BoardWatchdog:
 
     def feed(self) -> bool:
         """Whether it had run out. If so the lines are low, and can be written again."""
-        now, fed = self._clock(), self._fed
+        now, fed = self._clock(), self._last_fed_at
         if fed is not None and now - fed < _FEED_S:
             return False
         expired = fed is not None and not self._reset(fed)
@@ -42,12 +42,12 @@ class BoardWatchdog:
             self._disarm()
         if expired or fed is None:
             self._task.start()
-        self._fed = now
+        self._last_fed_at = now
         return expired
 
     def close(self) -> None:
         try:
-            if self._fed is not None:
+            if self._last_fed_at is not None:
                 self._disarm()
         finally:
             self._task.close()

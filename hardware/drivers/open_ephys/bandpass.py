@@ -5,9 +5,9 @@ import numpy as np
 from hardware.drivers.open_ephys.options import OpenEphysOptions
 from hardware.layout import SIGNALS
 
-_LEVEL_VOLTS = 2e-4
+_MAX_MEAN_VOLTS = 2e-4
 _FINEST_STEP_VOLTS = 2e-6  # a 16-bit converter's is 150 µV
-_FEWEST = 100
+_MIN_SAMPLES = 100
 
 
 def fault(options: OpenEphysOptions, channel: int, block: bytes) -> str | None:
@@ -26,7 +26,7 @@ def _is_bandpassed(volts: np.ndarray) -> bool:
 
     An eye at rest at 0 V has the first mark, and a source that sends floats the second.
     """
-    if len(volts) < _FEWEST or not abs(volts.mean()) < _LEVEL_VOLTS:
+    if len(volts) < _MIN_SAMPLES or not abs(volts.mean()) < _MAX_MEAN_VOLTS:
         return False
     steps = np.diff(np.unique(volts))
     fine = steps.min(initial=np.inf) < _FINEST_STEP_VOLTS

@@ -17,14 +17,14 @@ from hardware.drivers.timeline import Clock, Timeline
 from hardware.events import Event
 from hardware.layout import Layout
 
-_TRAIL_S = 0.01  # the spike detector reports a peak once it has the rest of the waveform
+_SPIKE_DELAY_S = 0.01  # the spike detector reports a peak once it has the rest of the waveform
 _SILENCE_S, _HEARTBEAT_S, _LONGEST_READ_S = 0.5, 2.0, 0.02
 _QUEUE = 100_000
 
 
 class OpenEphys(Driver):
     options = OpenEphysOptions
-    patience_s = 3.0
+    timeout_s = 3.0
 
     def __init__(
         self, options: OpenEphysOptions, clock: Clock = time.perf_counter, wait_s: float = 0.01
@@ -34,19 +34,21 @@ class OpenEphys(Driver):
         self.lines = frozenset(options.lines)
         self._context: zmq.Context[zmq.Socket[bytes]] | None = None
         self._data: zmq.Socket[bytes] | None = None
-        self._greeting = {"application": "flocculus", "uuid": str(uuid.uuid4())}
-        self._greeted = -math.inf
+        self._identity = {"application": "flocculus", "uuid": str(uuid.uuid4())}
+        self._last_heartbeat_at = -math.inf
 
     def open(self) -> Layout:
         self._context = zmq.Context()
         try:
-            self._stream = stream = self._survey()
-            self._heart = self._connect(zmq.DEALER, self._options.port + 1, queue=1)
+            self._stream = stream = self._probe_stream()
+            self._heartbeat_socket = self._connect(zmq.DEALER, self._options.port + 1, queue=1)
         except DeviceError as error:
             self.close()
             raise DeviceError(f"{self._name}: {error}") from None
         limits = self._options.limits()
-        self._timeline = Timeline(self._name, stream.sample_rate, limits, self._clock, _TRAIL_S)
+        self._timeline = Timeline(
+            self._name, stream.sample_rate, limits, self._clock, _SPIKE_DELAY_S
+        )
         self.inputs = OpenEphysInputs(self._options, self._timeline, stream.sample_rate)
         return self._options.layout(self._timeline.rate_hz, 1.0, limits)
 
@@ -54,7 +56,7 @@ class OpenEphys(Driver):
         if self._data is None:  # not sooner, or the run would start with a backlog
             self._data = self._connect(zmq.SUB, self._options.port, _QUEUE)
             self._timeline.expect()
-        self._beat()
+        self._send_heartbeat()
         deadline, wait_ms = time.perf_counter() + _LONGEST_READ_S, self._wait_ms
         while self._data.poll(wait_ms):
             self.inputs.take(parse(self._data.recv_multipart()))
@@ -76,18 +78,18 @@ class OpenEphys(Driver):
             self._context.destroy(linger=0)
         self._context = None
 
-    def _survey(self) -> DataContent:
+    def _probe_stream(self) -> DataContent:
         """Listen to one whole block, to learn the rate and see that every channel is sound."""
         blocks: dict[int, set[int]] = {}
-        troubles: set[str] = set()
-        deadline = time.perf_counter() + self.patience_s
+        parse_errors: set[str] = set()
+        deadline = time.perf_counter() + self.timeout_s
         with self._connect(zmq.SUB, self._options.port, _QUEUE) as socket:
             while time.perf_counter() < deadline:
                 if not socket.poll(20):
                     continue
                 message = parse(socket.recv_multipart())
                 if isinstance(message, str):
-                    troubles.add(message)
+                    parse_errors.add(message)
                 elif isinstance(message[0], Data):
                     content = message[0].content
                     channel = content.channel_num + 1
@@ -95,18 +97,18 @@ class OpenEphys(Driver):
                         raise DeviceError(fault)
                     blocks.setdefault(content.sample_num, set()).add(channel)
                     if len(blocks) == 3:  # the first may have been joined half way
-                        self._require(set().union(*blocks.values()))
+                        self._require_channels(set().union(*blocks.values()))
                         return content
-        if CUT_SHORT in troubles:
+        if CUT_SHORT in parse_errors:
             raise DeviceError(CUT_SHORT)
-        if troubles:
+        if parse_errors:
             raise DeviceError("its messages cannot be read; use ZMQ Interface 0.3 or later")
         raise DeviceError(
             "no data are arriving; put a ZMQ Interface on that port after the spike sorter, "
             "select at least one channel in it, and start acquisition"
         )
 
-    def _require(self, sent: set[int]) -> None:
+    def _require_channels(self, sent: set[int]) -> None:
         for signal in self._options.channels:
             if signal.channel not in sent:
                 raise DeviceError(
@@ -129,13 +131,13 @@ class OpenEphys(Driver):
             raise DeviceError("that is not an address; correct `host`") from None
         return socket
 
-    def _beat(self) -> None:
+    def _send_heartbeat(self) -> None:
         """This only lists us in the GUI, so a reply is never waited for."""
-        if self._clock() - self._greeted < _HEARTBEAT_S:
+        if self._clock() - self._last_heartbeat_at < _HEARTBEAT_S:
             return
-        self._greeted = self._clock()
-        while self._heart.poll(0):
-            self._heart.recv_multipart()
+        self._last_heartbeat_at = self._clock()
+        while self._heartbeat_socket.poll(0):
+            self._heartbeat_socket.recv_multipart()
         with contextlib.suppress(zmq.Again):
-            beat = json.dumps(self._greeting | {"type": "heartbeat"}).encode()
-            self._heart.send_multipart([b"", beat], zmq.NOBLOCK)
+            beat = json.dumps(self._identity | {"type": "heartbeat"}).encode()
+            self._heartbeat_socket.send_multipart([b"", beat], zmq.NOBLOCK)

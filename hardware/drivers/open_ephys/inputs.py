@@ -18,7 +18,7 @@ class OpenEphysInputs:
         self._options, self.routing = options, Routing(options, timeline.alarm)
         self._block: tuple[int, int] | None = None  # its first sample and its length
         self._columns: dict[int, bytes] = {}
-        self._passed_on = False
+        self._block_is_forwarded = False
         self._marks: list[Mark] = []
         self.message_num: int | None = None
 
@@ -27,10 +27,10 @@ class OpenEphysInputs:
             self._timeline.spoil(message)
             return
         header, data = message
-        self._count(header.message_num)
+        self._check_message_number(header.message_num)
         match header:
             case Data():
-                self._channel(header.content, data)
+                self._add_channel_block(header.content, data)
             case Spike(spike=spike):
                 if (unit := self.routing.unit(spike.electrode, spike.sorted_id)) is not None:
                     self._marks.append((spike.sample_num, unit, 1))
@@ -38,7 +38,7 @@ class OpenEphysInputs:
                 if (line := self.routing.line(data[0] + 1, event.source_node)) is not None:
                     self._marks.append((event.sample_num, line, data[1]))
 
-    def _count(self, number: int) -> None:
+    def _check_message_number(self, number: int) -> None:
         last, self.message_num = self.message_num, number
         if last is None or (number - last) % 2**32 == 1:  # the plugin's count is an int32
             return
@@ -47,7 +47,7 @@ class OpenEphysInputs:
             self._block, self._marks = None, []
         self._timeline.spoil("messages were lost")
 
-    def _channel(self, content: DataContent, data: bytes) -> None:
+    def _add_channel_block(self, content: DataContent, data: bytes) -> None:
         if content.sample_rate != self._native_hz:
             self._timeline.down(
                 f"the sample rate has changed to {content.sample_rate:g} Hz",
@@ -56,11 +56,13 @@ class OpenEphysInputs:
             return
         first, count = block = content.sample_num, content.num_samples
         if block != self._block or content.channel_num in self._columns:
-            self._block, self._columns, self._passed_on = block, {}, False
+            self._block, self._columns, self._block_is_forwarded = block, {}, False
         self._columns[content.channel_num] = data
         if fault := bandpass.fault(self._options, content.channel_num + 1, data):
             self._timeline.spoil(fault)
-        if not self._passed_on and all(channel in self._columns for channel in self._wanted):
+        if not self._block_is_forwarded and all(
+            channel in self._columns for channel in self._wanted
+        ):
             joined = b"".join(self._columns[channel] for channel in self._wanted)
             rows = np.frombuffer(joined, "<f4").reshape(-1, count).T
             # One from far away was stamped before the clock jumped.
@@ -68,4 +70,4 @@ class OpenEphysInputs:
             if len(marks) < len(self._marks):
                 self._timeline.spoil("spikes or events came with the wrong time")
             self._timeline.push(first, rows, marks)
-            self._passed_on, self._marks = True, []
+            self._block_is_forwarded, self._marks = True, []

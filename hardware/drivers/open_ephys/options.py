@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from hardware.drivers.wiring import Signal, Train, Wiring, once, volt_limits
+from hardware.drivers.wiring import Signal, Train, Wiring, require_unique, volt_limits
 from hardware.options import Options
 
 _OLDER_BOARDS_TOP_VOLTS = 4.59  # before the third generation, ±5 V is -5.41 to 4.59
@@ -54,12 +54,16 @@ class OpenEphysOptions(Wiring):
 
     @model_validator(mode="after")
     def _inputs_differ(self) -> Self:
-        once("the channel number", (signal.channel for signal in self.channels))
-        once("the unit", (f"{train.sorted_id} of {train.electrode}" for train in self.spikes))
+        require_unique("the channel number", (signal.channel for signal in self.channels))
+        require_unique(
+            "the unit", (f"{train.sorted_id} of {train.electrode}" for train in self.spikes)
+        )
         lines = self.lines.values()
-        vague = {each.line for each in lines if each.source_node is None}
-        once("the line", (each.line for each in lines if each.line in vague))
-        once("the line", (f"{each.line} of processor {each.source_node}" for each in lines))
+        without_processor = {each.line for each in lines if each.source_node is None}
+        require_unique("the line", (each.line for each in lines if each.line in without_processor))
+        require_unique(
+            "the line", (f"{each.line} of processor {each.source_node}" for each in lines)
+        )
         return self
 
     def limits(self) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from pydantic import ValidationError, field_validator
 from hardware.commands import Command, Play
 from hardware.device import Device, DeviceError, Driver, Finding, Newest
 from hardware.drivers.pair.merge import StreamMerger
-from hardware.drivers.wiring import once
+from hardware.drivers.wiring import require_unique
 from hardware.events import Alarm, Event, Samples, Sync
 from hardware.layout import SIGNALS, Layout
 from hardware.limits import Limits
@@ -35,7 +35,7 @@ class PairOptions(Options):
     @classmethod
     def _is_a_device(cls, table: dict[str, Any]) -> dict[str, Any]:
         try:
-            _make(table)
+            _make_driver(table)
         except ValidationError as failure:
             for error in failure.errors():
                 if error["type"] == "extra_forbidden":
@@ -44,7 +44,7 @@ class PairOptions(Options):
         return table
 
 
-def _make(table: dict[str, Any]) -> Driver:
+def _make_driver(table: dict[str, Any]) -> Driver:
     rest = dict(table)
     name, known = rest.pop("driver", None), sorted(set(drivers()) - {"pair"})
     if name not in known:
@@ -58,7 +58,7 @@ class Pair(Driver):
 
     def __init__(self, options: PairOptions | tuple[Device, Device]) -> None:
         if isinstance(options, PairOptions):
-            options = _make(options.first), _make(options.second)
+            options = _make_driver(options.first), _make_driver(options.second)
         self._first, self._second = options
         self.has_outputs, self.shows_targets = self._first.has_outputs, self._first.shows_targets
         self.plays, self.stabilises = self._first.plays, self._first.stabilises
@@ -93,13 +93,13 @@ class Pair(Driver):
 
     def read(self, until: int | None = None) -> list[Event]:
         if self._second.can_wait:
-            ours, theirs = self._first.read(until), self._second.read()
+            first_events, second_events = self._first.read(until), self._second.read()
         elif self._second_is_under_way():
-            ours = self._first.read(until)
-            theirs = [self._inbox.popleft() for _ in range(len(self._inbox))]
+            first_events = self._first.read(until)
+            second_events = [self._inbox.popleft() for _ in range(len(self._inbox))]
         else:
             return []
-        events = self._merger.merge(ours, theirs)
+        events = self._merger.merge(first_events, second_events)
         self._sync = next((e for e in reversed(events) if isinstance(e, Sync)), self._sync)
         return events
 
@@ -150,12 +150,14 @@ class Pair(Driver):
 def _join(first: Layout, second: Layout) -> Layout:
     channels, units = first.channels + second.channels, first.units + second.units
     try:
-        once("the channel", (channel.name for channel in channels))
-        once("the cell", (f"{unit.cell} ({unit.kind})" for unit in units))
+        require_unique("the channel", (channel.name for channel in channels))
+        require_unique("the cell", (f"{unit.cell} ({unit.kind})" for unit in units))
     except ValueError as error:
         raise DeviceError(f"device.first and device.second: {error}") from None
-    eyed = [half for half in (first, second) if any(c.name in _EYE for c in half.channels)]
-    delays_ms = {half.eye_delay_ms for half in (first, second) if half.eye_delay_ms or half in eyed}
+    with_eye = [half for half in (first, second) if any(c.name in _EYE for c in half.channels)]
+    delays_ms = {
+        half.eye_delay_ms for half in (first, second) if half.eye_delay_ms or half in with_eye
+    }
     if len(delays_ms) > 1:
         raise DeviceError(
             "device.first and device.second differ in eye_delay_ms; give it to each that has eye "
@@ -165,7 +167,9 @@ def _join(first: Layout, second: Layout) -> Layout:
         first,
         channels=channels,
         units=units,
-        analog_filter=next((h.analog_filter for h in eyed if h.analog_filter), first.analog_filter),
+        analog_filter=next(
+            (h.analog_filter for h in with_eye if h.analog_filter), first.analog_filter
+        ),
         truth=first.truth | second.truth,
         eye_delay_ms=max(delays_ms, default=0.0),
     )

@@ -19,7 +19,7 @@ _LIGHTS = set(LIGHT_LINES.values())
 _OPEN_CIRCUIT_VOLTS = 100.0
 
 
-class Stretch(NamedTuple):
+class WireActivity(NamedTuple):
     """What has happened on the wires. Signals run straight from each of `times_s` to the next."""
 
     times_s: np.ndarray
@@ -40,7 +40,7 @@ class Stretch(NamedTuple):
         return [time_s for time_s, each in self.spikes if each == unit]
 
 
-class Crystal(NamedTuple):
+class DeviceClock(NamedTuple):
     """A device's own clock."""
 
     drift_ppm: float = 0.0
@@ -49,9 +49,9 @@ class Crystal(NamedTuple):
     def reads(self, time_s: Any) -> Any:
         return self.start_s + time_s * (1 + self.drift_ppm / 1e6)
 
-    def ticks(self, stretch: Stretch, rate_hz: float) -> tuple[np.ndarray, np.ndarray]:
+    def ticks(self, activity: WireActivity, rate_hz: float) -> tuple[np.ndarray, np.ndarray]:
         """The numbers and the true times of the samples that fall within a stretch."""
-        first, stop = (math.ceil(self.reads(t) * rate_hz - 1e-4) for t in stretch.times_s[[0, -1]])
+        first, stop = (math.ceil(self.reads(t) * rate_hz - 1e-4) for t in activity.times_s[[0, -1]])
         numbers = np.arange(first, stop)
         return numbers, (numbers / rate_hz - self.start_s) / (1 + self.drift_ppm / 1e6)
 
@@ -68,7 +68,7 @@ class Emulator(ABC):
         """Whether a driver has begun to take samples."""
 
     @abstractmethod
-    def take(self, stretch: Stretch) -> None:
+    def take(self, activity: WireActivity) -> None:
         """Sample the wires."""
 
     @abstractmethod
@@ -80,7 +80,7 @@ class Emulator(ABC):
         """The real driver, on the bench's clock."""
 
     @abstractmethod
-    def is_heard_by(self, driver: Any) -> bool:
+    def is_idle_with(self, driver: Any) -> bool:
         """Whether nothing is on its way to that driver, or from it."""
 
     @abstractmethod
@@ -119,9 +119,9 @@ class Bench:
         self.playing: Play | None = None  # until another command takes its place
         self._play_began_s = 0.0
         self._now_s = 0.0
-        self._read = 0
+        self._samples_read = 0
         self._armed: Ramp | Play | None = None
-        self._ahead: deque[Samples] = deque()  # waiting for spikes that trail them
+        self._awaiting_spikes: deque[Samples] = deque()  # waiting for spikes that trail them
         self._last: Samples | None = None
         self._spikes: list[tuple[float, Unit]] = []
         self._edges: list[tuple[float, str, int]] = []
@@ -153,7 +153,7 @@ class Bench:
         """Let up to `most` of the source's samples go by, at its own pace."""
         for emulator in self.emulators:
             emulator.show()
-        for event in self.source.read(self._read + most):
+        for event in self.source.read(self._samples_read + most):
             if isinstance(event, Edge) and event.line != SYNC:
                 self._edges.append((event.time_us / 1e6, event.line, int(bool(event.value))))
             elif isinstance(event, Samples) and len(event.counts):
@@ -198,14 +198,14 @@ class Bench:
             emulator.close()
 
     def _take(self, block: Samples) -> None:
-        layout, self._read = self.layout, block.stop
+        layout, self._samples_read = self.layout, block.stop
         if spikes := block.spikes:
             units = [layout.units[unit] for unit in spikes.unit.tolist()]
             self._spikes += zip((spikes.time_us / 1e6).tolist(), units, strict=True)
-        self._ahead.append(block)
+        self._awaiting_spikes.append(block)
         until_us = math.inf if block.spikes_until_us is None else block.spikes_until_us
-        while self._ahead and layout.time_us(self._ahead[0].stop) <= until_us:
-            self._play(self._ahead.popleft())
+        while self._awaiting_spikes and layout.time_us(self._awaiting_spikes[0].stop) <= until_us:
+            self._play(self._awaiting_spikes.popleft())
 
     def _play(self, block: Samples) -> None:
         counts, last, self._last = block.counts, self._last, block
@@ -223,4 +223,4 @@ class Bench:
         self._spikes = [spike for spike in self._spikes if spike[0] >= now]
         self._edges = [edge for edge in self._edges if edge[0] >= now]
         for emulator in self.emulators:
-            emulator.take(Stretch(times_s, values, spikes, edges))
+            emulator.take(WireActivity(times_s, values, spikes, edges))

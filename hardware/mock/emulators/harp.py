@@ -12,7 +12,7 @@ from hardware.drivers.harp.driver import Harp
 from hardware.drivers.harp.frames import Register
 from hardware.drivers.harp.options import OUTPUTS, HarpOptions
 from hardware.drivers.wiring import SYNC
-from hardware.mock.emulators.bench import Bench, Crystal, Emulator, Stretch
+from hardware.mock.emulators.bench import Bench, DeviceClock, Emulator, WireActivity
 from hardware.mock.emulators.harp_board import Firmware
 from hardware.platforms import open_pseudo_terminal
 
@@ -25,7 +25,9 @@ class HarpEmulator(Emulator):
 
     pulse_s = 0.0002  # the discriminator's, on DI0
 
-    def __init__(self, options: HarpOptions, bench: Bench, crystal: Crystal, drives: bool) -> None:
+    def __init__(
+        self, options: HarpOptions, bench: Bench, crystal: DeviceClock, drives: bool
+    ) -> None:
         self._options, self._bench, self.crystal = options, bench, crystal
         self._outputs = set(OUTPUTS) - (set() if options.send_sync else {SYNC}) if drives else set()
         bench.wired |= self._outputs
@@ -41,20 +43,20 @@ class HarpEmulator(Emulator):
     def in_use(self) -> bool:
         return bool(self.board.registers[Register.SAMPLING])
 
-    def take(self, stretch: Stretch) -> None:
+    def take(self, activity: WireActivity) -> None:
         options, board = self._options, self.board
-        numbers, times_s = self.crystal.ticks(stretch, board.rate_hz)
+        numbers, times_s = self.crystal.ticks(activity, board.rate_hz)
         volts = np.zeros((len(numbers), 4))
         for signal in options.channels:
-            volts[:, int(signal.input[-1])] = stretch.volts(signal, times_s)
-        for input_, steps in self._pulses(stretch).items():
+            volts[:, int(signal.input[-1])] = activity.volts(signal, times_s)
+        for input_, steps in self._pulses(activity).items():
             if input_ == "DI0":
                 for time_s, level in steps:
                     board.edge(self._board_us(time_s), level)
             else:
                 volts[:, int(input_[-1])] = _TTL_VOLTS * self._levels(input_, steps, times_s)
         board.convert((numbers * round(1e6 / board.rate_hz)).tolist(), volts)
-        board.run_until(self._board_us(stretch.times_s[-1]))
+        board.run_until(self._board_us(activity.times_s[-1]))
 
     def serve(self) -> None:
         board, count = self.board, 0
@@ -72,7 +74,7 @@ class HarpEmulator(Emulator):
         own = (options or self._options).model_copy(update=self.address)
         return kind(own, self._bench.clock, wait_s=0)
 
-    def is_heard_by(self, driver: Harp) -> bool:
+    def is_idle_with(self, driver: Harp) -> bool:
         if self._ends is None or not driver.connected:
             return True
         waiting = select.select(self._ends, [], [], 0)[0]
@@ -92,7 +94,7 @@ class HarpEmulator(Emulator):
 
     def power_cycle(self) -> None:
         self.board = Firmware(self._drive)
-        self.crystal = Crystal(self.crystal.drift_ppm, -self._bench.clock() + 1)
+        self.crystal = DeviceClock(self.crystal.drift_ppm, -self._bench.clock() + 1)
         self._drive(0)
 
     def close(self) -> None:
@@ -106,15 +108,15 @@ class HarpEmulator(Emulator):
     def _board_us(self, time_s: float) -> int:
         return round(self.crystal.reads(time_s) * 1e6)
 
-    def _pulses(self, stretch: Stretch) -> dict[str, list[tuple[float, int]]]:
+    def _pulses(self, activity: WireActivity) -> dict[str, list[tuple[float, int]]]:
         """For each input that carries pulses, its changes of level."""
         pulses: dict[str, list[tuple[float, int]]] = {
-            input_: [(time_s, level) for time_s, each, level in stretch.edges if each == line]
+            input_: [(time_s, level) for time_s, each, level in activity.edges if each == line]
             for line, input_ in self._options.lines.items()
         }
         for train in self._options.spikes:
             width_s = self.pulse_s if train.input == "DI0" else _STRETCHED_S
-            spikes = stretch.spikes_s(train)
+            spikes = activity.spikes_s(train)
             pulses[train.input] = [step for t in spikes for step in ((t, 1), (t + width_s, 0))]
         return pulses
 

@@ -82,7 +82,7 @@ class Firmware:
             self._due.append((time_us + _CONVERSION_US, frame))
         for bit in range(4):
             if (column := self.registers[Register.DO0_THRESHOLD_INPUT + bit]) != _NO_INPUT:
-                self._follow(1 << bit, counts[-1, column] >= _THRESHOLD, times_us[-1])
+                self._apply_threshold(1 << bit, counts[-1, column] >= _THRESHOLD, times_us[-1])
 
     def edge(self, time_us: int, level: int) -> None:
         """The interrupt reports the level that it finds, so it misses a pulse that is over."""
@@ -160,7 +160,7 @@ class Firmware:
         if not self._active and address == Register.OPERATION:
             registers[Register.SAMPLING], self._due = 0, []
 
-    def _follow(self, mask: int, high: bool, time_us: int) -> None:
+    def _apply_threshold(self, mask: int, high: bool, time_us: int) -> None:
         outputs = self.registers[Register.OUTPUTS]
         if bool(outputs & mask) != high:
             self._set_outputs(outputs ^ mask)

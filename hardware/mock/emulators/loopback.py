@@ -12,8 +12,8 @@ from hardware.drivers.ni.stream import RATE_HZ
 from hardware.events import Event
 from hardware.layout import Layout
 from hardware.loopback import PULSES, WAVEFORM, LoopbackPlan
-from hardware.mock.emulators.bench import Bench, Crystal, Stretch
-from hardware.mock.emulators.rigs import Turns, make_emulator
+from hardware.mock.emulators.bench import Bench, DeviceClock, WireActivity
+from hardware.mock.emulators.rigs import SynchronousDriver, make_emulator
 
 _TTL_VOLTS, _NOISE_VOLTS = 5.0, 0.001
 _STEP_S = 0.002
@@ -67,7 +67,7 @@ class LoopbackBench(Bench):
             values[signal.name] = signal.per_volt * (volts - signal.zero_volts)
         self._now_s = round(float(times_s[-1]), 9)
         for emulator in self.emulators:
-            emulator.take(Stretch(times_s, values, [], self._pulse_edges(times_s)))
+            emulator.take(WireActivity(times_s, values, [], self._pulse_edges(times_s)))
 
     def _volts(self, source: str | None, times_s: np.ndarray) -> np.ndarray:
         if source is None:
@@ -92,7 +92,7 @@ class LoopbackBench(Bench):
         return edges
 
 
-class _Stepped(Turns):
+class _SteppedDriver(SynchronousDriver):
     """Each read lets the bench's time go on, by as long as the board takes to deliver."""
 
     def __init__(self, board: "EmulatedBoard", driver: Any) -> None:
@@ -114,7 +114,7 @@ class EmulatedBoard:
         self.bench, self.delivery_s = LoopbackBench(plan), _STEP_S
         self.is_harp = hasattr(plan.options, "port")
         self.emulator: Any = make_emulator(
-            "harp" if self.is_harp else "ni", plan.options, self.bench, Crystal(0.0, 1000.0)
+            "harp" if self.is_harp else "ni", plan.options, self.bench, DeviceClock(0.0, 1000.0)
         )
         self.bench.emulators.append(self.emulator)
         self.bench.converters = getattr(self.emulator, "converters", None)
@@ -126,12 +126,12 @@ class EmulatedBoard:
         plan = self.plan
         kind, options = plan.listener if only_listens else (plan.driver, plan.options)
         self._driver = self.emulator.driver(kind, options)
-        return _Stepped(self, self._driver)
+        return _SteppedDriver(self, self._driver)
 
     def kill_with_outputs_on(self) -> None:
         self._switch_on(self.device())
         if self.is_harp:
-            self._driver._drop()  # the system closes its port
+            self._driver._close_link()  # the system closes its port
         else:
             self.emulator.forget_host()
 

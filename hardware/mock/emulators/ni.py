@@ -9,7 +9,7 @@ from hardware.commands import Command
 from hardware.drivers.ni.daqmx import DaqError, Daqmx
 from hardware.drivers.ni.driver import Ni
 from hardware.drivers.ni.options import NiOptions
-from hardware.mock.emulators.bench import Bench, Crystal, Emulator, Stretch
+from hardware.mock.emulators.bench import Bench, DeviceClock, Emulator, WireActivity
 from hardware.mock.emulators.ni_converters import Converters
 from hardware.mock.emulators.ni_models import USB_6363
 from hardware.mock.emulators.ni_optics import Optics
@@ -24,7 +24,9 @@ class NiEmulator(Emulator):
     underflow_code = -200290
     model = USB_6363
 
-    def __init__(self, options: NiOptions, bench: Bench, crystal: Crystal, drives: bool) -> None:
+    def __init__(
+        self, options: NiOptions, bench: Bench, crystal: DeviceClock, drives: bool
+    ) -> None:
         self._options, self._bench, self.crystal = options, bench, crystal
         self.address = {}
         self.daqmx = Daqmx(
@@ -50,21 +52,21 @@ class NiEmulator(Emulator):
     def in_use(self) -> bool:
         return any(task._running and task._kind == "ai" for task in self.tasks)
 
-    def take(self, stretch: Stretch) -> None:
+    def take(self, activity: WireActivity) -> None:
         self.watchdog.run()
         self.converters.run()
         options, running = self._options, [task for task in self.tasks if task._running]
         analog = next((task for task in running if task._kind == "ai"), None)
         if analog is None:
             return
-        times_s = self.crystal.ticks(stretch, analog.timing._rate)[1]
+        times_s = self.crystal.ticks(activity, analog.timing._rate)[1]
         signals = {f"{options.name}/{signal.input}": signal for signal in options.channels}
         inputs = analog._channels.items()
-        volts = [stretch.volts(signals[name], times_s).clip(*limits) for name, limits in inputs]
+        volts = [activity.volts(signals[name], times_s).clip(*limits) for name, limits in inputs]
         analog.in_stream._put(np.array(volts))
-        pulses = {train.input: stretch.spikes_s(train) for train in options.spikes}
+        pulses = {train.input: activity.spikes_s(train) for train in options.spikes}
         for line, terminal in options.lines.items():
-            pulses[terminal] = [t for t, each, level in stretch.edges if each == line and level]
+            pulses[terminal] = [t for t, each, level in activity.edges if each == line and level]
         for task in running:
             if task._kind == "ci" and task.timing._source == f"/{options.name}/ai/SampleClock":
                 (channel,) = task._channels.values()
@@ -77,12 +79,12 @@ class NiEmulator(Emulator):
     def describe(self) -> Device:
         return Device(self._options.name, self.model)
 
-    def reach(self, task: Task) -> None:
+    def require_reachable(self, task: Task) -> None:
         self._find(task._channels, held=task in self.tasks)
 
     def reserve(self, task: Task) -> None:
         """A board has one converter for its inputs, and one clock for its outputs."""
-        self.reach(task)
+        self.require_reachable(task)
         for other in self.tasks:
             if other is task or other._closed or not (other._running or other._committed):
                 continue
@@ -90,7 +92,7 @@ class NiEmulator(Emulator):
             if one_only or other._channels.keys() & task._channels.keys():
                 raise DaqError("The specified resource is reserved.", -50103)
 
-    def spend(self, committing: bool) -> None:
+    def let_call_time_pass(self, committing: bool) -> None:
         """The animal, the inputs and the outputs go on while the driver waits for NI-DAQmx."""
         if self.in_use or (self.converters.running and self.converters.is_changing):
             self._pause(self.commit_s if committing else self.start_s)
@@ -116,7 +118,7 @@ class NiEmulator(Emulator):
     def driver(self, kind: type[Ni] = Ni, options: NiOptions | None = None) -> Ni:
         return kind(options or self._options, self._bench.clock, 0, self.daqmx, self._pause)
 
-    def is_heard_by(self, driver: Ni) -> bool:
+    def is_idle_with(self, driver: Ni) -> bool:
         return True
 
     def unplug(self) -> None:

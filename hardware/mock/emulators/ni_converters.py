@@ -18,7 +18,7 @@ class Converters:
     def __init__(self, clock: Callable[[], float]) -> None:
         self._clock, self._tick = clock, 0
         self.volts = np.zeros(PINS)
-        self.running = self.ran_dry = False
+        self.running = self.underran = False
         self.generated = 0  # since the start
         self._queued = np.zeros((PINS, 0))
         #: If it is made a list, it gets the volts at every tick, as an oscilloscope would.
@@ -49,7 +49,7 @@ class Converters:
             if self.trace is not None:
                 self.trace.append(passed)
         if self.running:
-            self.ran_dry |= ticks > self.queued
+            self.underran |= ticks > self.queued
             self.generated += min(ticks, self.queued)
             self._queued = self._queued[:, ticks:]
 
@@ -64,7 +64,7 @@ class Converters:
 
     def stop(self) -> None:
         self.run()
-        self.running = self.ran_dry = False
+        self.running = self.underran = False
         if self.discards_unplayed:
             self.discard()
 

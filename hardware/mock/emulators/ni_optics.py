@@ -37,7 +37,7 @@ class Optics:
             case Ramp():
                 light: Light = "spot" if command.target else "pattern"
                 if light in self.movers and self._is_lit(light):
-                    source.send(self._measured(command, light))
+                    source.send(self._fitted_ramp(command, light))
             case Play() if command.uses & self.movers:
                 self._target = complex(self._positions("spot", self._converters.ahead(0))[0])
                 self._shown_volts = self._converters.volts.copy()
@@ -75,11 +75,13 @@ class Optics:
         for light in LIGHT_LINES:
             parts[f"{light}_lit"] = np.full(rows, light in self.movers and self._is_lit(light))
         if playing and (drawn := playing.uses - self.movers):  # by the stimulus generator
-            told = Surroundings.of(playing, self._bench.played_s + np.arange(rows) / 1000)._asdict()
-            parts |= {key: told[key] for key in told if key.partition("_")[0] in drawn}
+            commanded = Surroundings.of(
+                playing, self._bench.played_s + np.arange(rows) / 1000
+            )._asdict()
+            parts |= {key: commanded[key] for key in commanded if key.partition("_")[0] in drawn}
         return Surroundings(*(parts[key] for key in Surroundings._fields))
 
-    def _measured(self, ramp: Ramp, light: Light) -> Ramp:
+    def _fitted_ramp(self, ramp: Ramp, light: Light) -> Ramp:
         """The animal has a response of its own to a ramp, so the voltages are fitted by one."""
         converters = self._converters
         positions = self._positions(light, converters.ahead(converters.queued))

@@ -19,9 +19,9 @@ class Backplane(Protocol):
     underflow_code: int
 
     def describe(self) -> "Device": ...
-    def reach(self, task: "Task") -> None: ...
+    def require_reachable(self, task: "Task") -> None: ...
     def reserve(self, task: "Task") -> None: ...
-    def spend(self, committing: bool) -> None: ...
+    def let_call_time_pass(self, committing: bool) -> None: ...
     def outputs_changed(self) -> None: ...
     def set_line(self, line: str, level: bool) -> None: ...
 
@@ -103,7 +103,7 @@ class InStream:
 
     @property
     def avail_samp_per_chan(self) -> int:
-        self._task._board.reach(self._task)
+        self._task._board.require_reachable(self._task)
         count = 0 if self._buffer is None else self._buffer.shape[1]
         if count > self._task.timing._size:
             raise DaqError("The application is not able to keep up with the hardware.", -200279)
@@ -136,8 +136,8 @@ class OutStream:
 
     def _converters(self) -> Converters:
         board = self._task._board
-        board.reach(self._task)
-        if self._task._running and board.converters.ran_dry:
+        board.require_reachable(self._task)
+        if self._task._running and board.converters.underran:
             raise DaqError(
                 "The generation has stopped to prevent regeneration.", board.underflow_code
             )
@@ -178,7 +178,7 @@ class Task:
         if self._running:
             raise DaqError("The operation cannot be performed while the task is running.", -200479)
         self._program()
-        self._board.spend(committing=False)
+        self._board.let_call_time_pass(committing=False)
         self._running = True
         if self._streams:
             self._board.converters.start()
@@ -219,7 +219,7 @@ class Task:
         if self._streams and programmed:
             self._board.converters.discard()
         if programmed:  # giving the board's resources back is taken to be as slow as a commit
-            self._board.spend(committing=True)
+            self._board.let_call_time_pass(committing=True)
 
     @property
     def _streams(self) -> bool:
@@ -238,12 +238,12 @@ class Task:
         settings = vars(self.timing).copy()
         if settings != self._committed:
             self._committed = None
-            self._board.spend(committing=True)
+            self._board.let_call_time_pass(committing=True)
         return settings
 
     def _add(self, kind: str, name: str, detail: Any) -> None:
         self._kind, self._channels[name] = kind, detail
-        self._board.reach(self)
+        self._board.require_reachable(self)
 
 
 class AnalogMultiChannelReader:

@@ -12,7 +12,7 @@ import zmq
 from hardware.device import DeviceError
 from hardware.drivers.open_ephys.driver import OpenEphys
 from hardware.drivers.open_ephys.options import OpenEphysOptions
-from hardware.mock.emulators.bench import Bench, Crystal, Emulator, Stretch
+from hardware.mock.emulators.bench import Bench, DeviceClock, Emulator, WireActivity
 from hardware.mock.emulators.open_ephys_chain import RATE_HZ, AdcChain, sorted_ids
 
 BLOCK = 600
@@ -29,7 +29,7 @@ class OpenEphysEmulator(Emulator):
     #: The channels, by their place in the config, that pass through the Bandpass Filter.
     filtered: tuple[int, ...] = ()
 
-    def __init__(self, options: OpenEphysOptions, bench: Bench, crystal: Crystal) -> None:
+    def __init__(self, options: OpenEphysOptions, bench: Bench, crystal: DeviceClock) -> None:
         self._options, self._bench, self.crystal = options, bench, crystal
         self._context = zmq.Context()
         self.address = {"host": _HOST, "port": self._bind()}
@@ -48,8 +48,8 @@ class OpenEphysEmulator(Emulator):
     def in_use(self) -> bool:
         return 0 < self._surveyed < self._listeners
 
-    def take(self, stretch: Stretch) -> None:
-        numbers, times_s = self.crystal.ticks(stretch, RATE_HZ)
+    def take(self, activity: WireActivity) -> None:
+        numbers, times_s = self.crystal.ticks(activity, RATE_HZ)
         if not (self._acquiring and len(numbers)):
             return
         if self._zero is None:
@@ -59,9 +59,9 @@ class OpenEphysEmulator(Emulator):
             self._first, self._rows = first, self._rows[:0]
         rows = np.zeros((len(numbers), len(self._channels)), "<f4")
         for i, signal in enumerate(self._options.channels):
-            rows[:, i] = stretch.volts(signal, times_s)
+            rows[:, i] = activity.volts(signal, times_s)
         self._rows = np.concatenate([self._rows, rows])
-        self._detect(stretch, self._zero)
+        self._detect(activity, self._zero)
         while len(self._rows) >= BLOCK:
             self._send_block(self._rows[:BLOCK])
             self._rows = self._rows[BLOCK:]
@@ -94,7 +94,7 @@ class OpenEphysEmulator(Emulator):
     def driver(self) -> OpenEphys:
         return OpenEphys(self._options.model_copy(update=self.address), self._bench.clock, wait_s=0)
 
-    def is_heard_by(self, driver: OpenEphys) -> bool:
+    def is_idle_with(self, driver: OpenEphys) -> bool:
         return self.in_use and self._latest in (None, driver.inputs.message_num)
 
     def unplug(self) -> None:
@@ -124,9 +124,9 @@ class OpenEphysEmulator(Emulator):
                 return port
         raise DeviceError("the Open Ephys emulator finds no two free ports in a row")
 
-    def _detect(self, stretch: Stretch, zero: int) -> None:
+    def _detect(self, activity: WireActivity, zero: int) -> None:
         for train, sorted_id in zip(self._options.spikes, self._sorted_ids, strict=True):
-            for time_s in stretch.spikes_s(train):
+            for time_s in activity.spikes_s(train):
                 peak = round(self.crystal.reads(time_s) * RATE_HZ) - zero
                 spike = {
                     "stream": _STREAM,
@@ -140,7 +140,7 @@ class OpenEphysEmulator(Emulator):
                 }
                 header: dict[str, Any] = {"type": "spike", "spike": spike}
                 self._events.append((peak + _AFTER_PEAK, header, _WAVEFORM))
-        for time_s, name, level in stretch.edges:
+        for time_s, name, level in activity.edges:
             if line := self._options.lines.get(name):
                 sample = math.ceil(self.crystal.reads(time_s) * RATE_HZ - 1e-4) - zero
                 self.ttl(sample, line.line, level, line.source_node or _BOARD_NODE)

@@ -12,12 +12,15 @@ from hardware.drivers.pair.driver import Pair
 from hardware.events import Event, Samples
 from hardware.layout import Layout
 from hardware.limits import Limits
-from hardware.mock.emulators.bench import Bench, Crystal, Emulator
+from hardware.mock.emulators.bench import Bench, DeviceClock, Emulator
 from hardware.registry import load_driver
 
-_CRYSTALS = Crystal(0.0, 1000.0), Crystal(40.0, 31.4159265)  # of the first device and the second
+_DEVICE_CLOCKS = (
+    DeviceClock(0.0, 1000.0),
+    DeviceClock(40.0, 31.4159265),
+)  # of the first device and the second
 _LONGEST_STEP_S = 0.1
-_PATIENCE_S = 10.0
+_TIMEOUT_S = 10.0
 
 
 def halves(table: dict[str, Any]) -> list[dict[str, Any]]:
@@ -33,11 +36,11 @@ def wiring(half: dict[str, Any]) -> Any:
 
 def plug_in(table: dict[str, Any], bench: Bench) -> None:
     """Add an emulator for each device, wired as the table says."""
-    for half, crystal in zip(halves(table), _CRYSTALS, strict=False):
+    for half, crystal in zip(halves(table), _DEVICE_CLOCKS, strict=False):
         bench.emulators.append(make_emulator(half["driver"], wiring(half), bench, crystal))
 
 
-def make_emulator(name: str, options: Any, bench: Bench, crystal: Crystal) -> Emulator:
+def make_emulator(name: str, options: Any, bench: Bench, crystal: DeviceClock) -> Emulator:
     drives = not bench.emulators
     if name == "harp":
         from hardware.mock.emulators.harp import HarpEmulator
@@ -87,7 +90,9 @@ class Lockstep(Device):
 
     def open(self) -> Layout:
         plug_in(self._table, self.bench)
-        first, *second = (Turns(emulator, emulator.driver()) for emulator in self.bench.emulators)
+        first, *second = (
+            SynchronousDriver(emulator, emulator.driver()) for emulator in self.bench.emulators
+        )
         self._device = Pair((first, second[0])) if second else first
         self._device.set_limits(self._limits)
         return self._device.open()
@@ -120,7 +125,7 @@ class Lockstep(Device):
         self.bench.close()
 
 
-class Turns(Device):
+class SynchronousDriver(Device):
     """A driver whose every call lasts until it and its emulator have no more to say."""
 
     can_wait = True
@@ -147,7 +152,7 @@ class Turns(Device):
 
     def send(self, command: Command) -> None:
         self._driver.send(command)
-        if not self._emulator.is_heard_by(self._driver):
+        if not self._emulator.is_idle_with(self._driver):
             self._settle()
 
     def inspect(self) -> list[Finding]:
@@ -158,11 +163,11 @@ class Turns(Device):
             self._driver.close()
 
     def _settle(self) -> None:
-        deadline = time.monotonic() + _PATIENCE_S
+        deadline = time.monotonic() + _TIMEOUT_S
         while time.monotonic() < deadline:
             self._emulator.serve()
             self._events += self._driver.read()
-            if self._emulator.is_heard_by(self._driver):
+            if self._emulator.is_idle_with(self._driver):
                 return
             time.sleep(0)
         raise DeviceError("the emulator and its driver have lost touch")

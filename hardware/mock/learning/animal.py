@@ -86,10 +86,10 @@ class _Eye(eye.Eye):
         trajectory[:, eye.VELOCITY] += velocity
         return trajectory
 
-    def _look(self) -> None:
+    def _shift_gaze(self) -> None:
         pursued = self._path[self.now - self._path_starts]
         self._offset += pursued
-        super()._look()
+        super()._shift_gaze()
         self._offset -= pursued
 
 
@@ -149,7 +149,7 @@ class Learner(SimulatedSubject):
         # A command that is held for a step acts, on average, half a step later.
         return {_PURKINJE: truth | {"acceleration": self._gain / 1000, "lag_ms": MOTOR_MS + 0.5}}
 
-    def _live(self, ms: int) -> tuple[np.ndarray, np.ndarray]:
+    def _simulate(self, ms: int) -> tuple[np.ndarray, np.ndarray]:
         shown = self._mirror.ends is not None
         stimulus = self._mirror.advance(np.zeros(ms))[:, STIMULUS]
         target = stimulus / self._axis

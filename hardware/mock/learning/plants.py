@@ -11,7 +11,7 @@ _ZERO_MS, _POLES_MS = 83.0, np.array([16.0, 179.0])  # K = (83s + 1) / (16s + 1)
 
 
 def modes(plant: Plant) -> tuple[float, np.ndarray, np.ndarray]:
-    """`direct`, `keep` and `take`, exact for a command that is held through each step.
+    """`feedthrough`, `decay` and `input_gain`, exact for a command that is held through each step.
 
     The eye is `direct * command + state.sum()`; the next state, `keep * state + take * command`.
     """
@@ -19,18 +19,18 @@ def modes(plant: Plant) -> tuple[float, np.ndarray, np.ndarray]:
         return 1.0, np.zeros(1), np.zeros(1)
     if plant == "1/s":
         return 0.0, np.ones(1), np.ones(1)
-    keep = np.exp(-1 / _POLES_MS)
-    shares = (_POLES_MS - _ZERO_MS) / (_POLES_MS - _POLES_MS[::-1])
-    return 0.0, keep, shares * (1 - keep)
+    decay = np.exp(-1 / _POLES_MS)
+    residues = (_POLES_MS - _ZERO_MS) / (_POLES_MS - _POLES_MS[::-1])
+    return 0.0, decay, residues * (1 - decay)
 
 
 def inverse(plant: Plant, eye: np.ndarray) -> np.ndarray:
     """The command that gives this eye velocity, which starts at rest and is held at the end."""
-    direct, keep, take = modes(plant)
-    if direct:
-        return eye / direct
-    command, state = np.empty(len(eye)), np.zeros(len(keep))
+    feedthrough, decay, input_gain = modes(plant)
+    if feedthrough:
+        return eye / feedthrough
+    command, state = np.empty(len(eye)), np.zeros(len(decay))
     for t, wanted in enumerate(np.append(eye[1:], eye[-1])):
-        command[t] = (wanted - keep @ state) / take.sum()
-        state = keep * state + take * command[t]
+        command[t] = (wanted - decay @ state) / input_gain.sum()
+        state = decay * state + input_gain * command[t]
     return command

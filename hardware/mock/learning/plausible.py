@@ -55,7 +55,7 @@ def _run(
     cells: np.ndarray,
     out: Activity,
 ) -> None:
-    direct, keep, take = plant
+    feedthrough, decay, input_gain = plant
     history = state.history
     for step in range(len(target)):
         t = now + step
@@ -67,10 +67,10 @@ def _run(
 
         drive = strength * history[(t - MOTOR_MS) % _HISTORY_MS, _COMMAND]
         hold = 1.0 if history[(t - VISUAL_MS - MOTOR_MS) % _HISTORY_MS, _SHOWN] else _COASTING
-        eye = direct * drive
-        for mode in range(len(keep)):
+        eye = feedthrough * drive
+        for mode in range(len(decay)):
             eye += state.plant[mode]
-            state.plant[mode] = hold * keep[mode] * state.plant[mode] + take[mode] * drive
+            state.plant[mode] = hold * decay[mode] * state.plant[mode] + input_gain[mode] * drive
 
         error = history[(t - CLIMBING_FIBRE_MS) % _HISTORY_MS, _SLIP]
         oldest = state.firing[(t + 1) % len(state.firing)]

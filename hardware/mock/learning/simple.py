@@ -22,19 +22,19 @@ def _pursue(
     firing: np.ndarray,
     weights: np.ndarray,
     rate: float,
-    direct: float,
-    keep: np.ndarray,
-    take: np.ndarray,
+    feedthrough: float,
+    decay: np.ndarray,
+    input_gain: np.ndarray,
 ) -> np.ndarray:
-    out, state = np.empty((2, len(target))), np.zeros(len(keep))
+    out, state = np.empty((2, len(target))), np.zeros(len(decay))
     for t in range(len(target)):
         command = 0.0
         for i in range(len(weights)):
             command += weights[i] * firing[t, i]
-        eye = direct * command
+        eye = feedthrough * command
         for mode in range(len(state)):
             eye += state[mode]
-            state[mode] = keep[mode] * state[mode] + take[mode] * command
+            state[mode] = decay[mode] * state[mode] + input_gain[mode] * command
         for i in range(len(weights)):
             weights[i] += rate * (target[t] - eye) * firing[t, i]
         out[0, t], out[1, t] = eye, command

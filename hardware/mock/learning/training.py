@@ -11,8 +11,8 @@ from hardware.mock.learning.plants import PLANTS, Plant
 
 TEST = TargetRamp(speed=20, rise_ms=100)  # the target of the paper's figures
 
-_CHECKS = 100
-_HOPELESS = 1e4  # a tracking error at which to stop
+_CHECKPOINTS = 100
+_DIVERGED_RATIO = 1e4  # a tracking error at which to stop
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def optimal_weights(model: Model) -> dict[Plant, np.ndarray]:
 
 def tracking_error(model: Model) -> float:
     """On the test target, with the weights held still."""
-    return _relative(model.pursue(TEST, learn=False)[0], model.ideal_eye(TEST))
+    return _relative_error(model.pursue(TEST, learn=False)[0], model.ideal_eye(TEST))
 
 
 def train(model: Model, trials: int, seed: int = 0) -> Iterator[Checkpoint]:
@@ -57,19 +57,19 @@ def train(model: Model, trials: int, seed: int = 0) -> Iterator[Checkpoint]:
     rng, optima = np.random.default_rng(seed), optimal_weights(model)
 
     def checkpoint(done: int) -> Checkpoint:
-        distance = {plant: _relative(model.weights, best) for plant, best in optima.items()}
+        distance = {plant: _relative_error(model.weights, best) for plant, best in optima.items()}
         return Checkpoint(done, tracking_error(model), distance)
 
     yield checkpoint(0)
     for done in range(1, trials + 1):
         eye, _ = model.pursue(model.draw(rng), learn=True)
-        hopeless = not np.abs(eye).max() < _HOPELESS * TEST.speed
-        if hopeless or done * _CHECKS // trials > (done - 1) * _CHECKS // trials:
+        has_diverged = not np.abs(eye).max() < _DIVERGED_RATIO * TEST.speed
+        if has_diverged or done * _CHECKPOINTS // trials > (done - 1) * _CHECKPOINTS // trials:
             yield checkpoint(done)
-        if hopeless:
+        if has_diverged:
             return
 
 
-def _relative(values: np.ndarray, ideal: np.ndarray) -> float:
+def _relative_error(values: np.ndarray, ideal: np.ndarray) -> float:
     with np.errstate(over="ignore"):
         return float(np.linalg.norm(values - ideal) / np.linalg.norm(ideal))

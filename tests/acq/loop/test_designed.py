@@ -22,7 +22,7 @@ from decoder.fitting.averages import groups
 from decoder.fitting.averages.step_response import forecast
 from hardware.commands import Play, Ramp, Reward
 from hardware.events import Alarm
-from hardware.limits import course
+from hardware.limits import trajectory_of
 from tests.acq.loop.test_safety import StillDevice
 from tests.acq.loop.test_state_machine import issued, trials
 from tests.support import global_fit
@@ -125,12 +125,12 @@ def test_a_reversal_is_forecast_from_the_ramps_and_its_first_trial_teaches():
 def test_no_waveform_asks_more_of_the_rig_than_the_fastest_ramp(rise_ms):
     protocol = designed(directions_deg=(30, 210), rise_ms=(rise_ms, 80)).protocol
     ramps = protocol.kinds()
-    fastest = course(Ramp(30, 160, 0.25, rise_s=rise_ms / 1000).play(), "pattern")
+    fastest = trajectory_of(Ramp(30, 160, 0.25, rise_s=rise_ms / 1000).play(), "pattern")
     conditions = protocol.designed_conditions(ramps)
     assert len({each.name for each in conditions}) == len(conditions) > 40
     for condition in conditions:
         play = protocol.designed_kind(condition).script(min).play
-        own = course(play, "pattern")
+        own = trajectory_of(play, "pattern")
         assert play.duration_s == 0.25
         assert own.speed_deg_s <= 160.001
         assert own.acceleration_deg_s2 <= 1.001 * max(fastest.acceleration_deg_s2, 160_000)

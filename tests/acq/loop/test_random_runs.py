@@ -117,8 +117,8 @@ class WatchedAnimal(Animal):
             return [Samples(block.first, np.full_like(block.counts, 32767))]
         return [block]
 
-    def _live(self, ms):
-        signals, fired = super()._live(ms)
+    def _simulate(self, ms):
+        signals, fired = super()._simulate(ms)
         self.head.append(signals[:, 3].real)
         return signals, fired
 

@@ -97,7 +97,7 @@ def test_a_value_is_painted_where_the_axes_say_and_read_out_on_hover(browser, fe
 
 def test_traces_that_come_in_pieces_are_the_same_as_whole_ones(browser, two_cells):
     start, events = two_cells
-    blocks = iter(joined(events, most=70))
+    blocks = iter(joined(events, max_samples=70))
     feed = Posed(watched(start, islice(blocks, 80))[0])
     board, pieces = feed.board, []
     # With its clock stopped, the page never asks for the whole again.

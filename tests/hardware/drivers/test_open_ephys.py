@@ -104,7 +104,7 @@ def test_ttl_events_and_heartbeats_get_through(rig):
 def test_a_silent_port_and_a_channel_that_is_not_sent_are_explained(rig, monkeypatch):
     emulator = rig("open_ephys")[1]
     driver = OpenEphys(wiring(shipped("open_ephys", **emulator.address)))
-    driver.patience_s = 0.05
+    driver.timeout_s = 0.05
     with pytest.raises(DeviceError, match=r"no data are arriving; .* start acquisition"):
         driver.open()
     send = OpenEphysEmulator._send

@@ -14,7 +14,7 @@ from hardware.drivers.pair.clock import ClockMap
 from hardware.drivers.pair.driver import Pair
 from hardware.events import Alarm, Gap, Samples, Sync
 from hardware.layout import Channel, Layout, Unit
-from hardware.mock.emulators.bench import Crystal
+from hardware.mock.emulators.bench import DeviceClock
 from tests.benches import only, rows, run_for, shipped, spike_times
 
 
@@ -38,7 +38,7 @@ def assert_spikes_are_right_or_in_a_gap(device, events):
 
 def test_the_mapping_is_recorded(rig):
     device, second = rig("harp-open_ephys")
-    second.crystal = Crystal(100, 7.0)
+    second.crystal = DeviceClock(100, 7.0)
     events = run_for(device, 9)
     assert_spikes_are_right_or_in_a_gap(device, events)
     assert not only(Gap | Alarm, events)

@@ -32,7 +32,7 @@ def kill(device):
     if hasattr(emulator, "forget_host"):
         emulator.forget_host()
     else:
-        turns._driver._drop()
+        turns._driver._close_link()
     return emulator
 
 

@@ -114,7 +114,7 @@ def record(table, *sent, at=None):
     options = LslOptions.model_validate(table)
     streams = [LslStream(each.name, each.description, options) for each in sent]
     for stream, each in zip(streams, sent, strict=True):
-        stream.survey(each.stamps_s[each.arrivals_s < 0])
+        stream.measure_timing(each.stamps_s[each.arrivals_s < 0])
     aligner, events = StreamAligner(options, streams, 0.0), []
     for tick in range(1, 700):
         now_s = tick / 100
@@ -212,8 +212,8 @@ def test_while_the_spikes_are_away_the_eye_goes_on_and_no_silence_passes_for_com
         Sent("eye", 500),
         Sent("spikes", 0, [1, 2, 5]),
         at={
-            round(100 * noticed_s): lambda a: a.lose("spikes", 2.49),
-            480: lambda a: a.regain("spikes", 4.8),
+            round(100 * noticed_s): lambda a: a.stream_lost("spikes", 2.49),
+            480: lambda a: a.stream_returned("spikes", 4.8),
         },
     )
     assert (np.diff(rows(events)[0]) == 1).all()
@@ -283,7 +283,7 @@ def test_a_wrong_stated_rate_is_an_alarm_until_the_config_corrects_it():
 def test_an_eye_that_is_too_slow_is_refused_and_a_thin_irregular_one_is_warned_of():
     def warnings(sent, **table):
         options = LslOptions.model_validate({"channels": [EYE]} | table)
-        (stream := LslStream("eye", sent.description, options)).survey(sent.stamps_s)
+        (stream := LslStream("eye", sent.description, options)).measure_timing(sent.stamps_s)
         return codes(check_eye_rate(options, stream))
 
     thin = Sent("eye", 0, IRREGULAR_S * 3)
