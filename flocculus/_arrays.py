@@ -32,7 +32,7 @@ _INTERVAL_SET_FIELDS = "start", "end"
 
 
 def conversion(data: Arrays, analysis: Analysis | None = None) -> Conversion:
-    """Of the signals that are not ours, it keeps those that are terms of the analysis."""
+    """Besides the eye, stimulus and head, it keeps the channels that are terms of the analysis."""
     term_channels = analysis.channels if analysis else []
     time, signals = _signals(data, term_channels)
     if analysis:
@@ -146,7 +146,8 @@ def _spikes(data: Arrays, samples: int) -> SpikeList | None:
         what = f"the spikes of {unit.cell}"
         times = _numbers(train.t if _is_pynapple(train) else train, what)
         firing.refuse_trace(times, f"{NAME}: the array of {what}")
-        if len(times) == samples and not (np.diff(times) > 0).mean() > 0.9:  # one for each sample
+        has_a_value_for_each_sample = len(times) == samples
+        if has_a_value_for_each_sample and not (np.diff(times) > 0).mean() > 0.9:
             raise firing.not_spikes(f"{NAME}: {unit.cell}")
         is_time_series = _is_pynapple(train) and hasattr(train, "values") and len(times) > 2
         if is_time_series and np.ptp(np.diff(times)) < 1e-6:  # such as `count` makes
@@ -154,11 +155,7 @@ def _spikes(data: Arrays, samples: int) -> SpikeList | None:
         if _is_pynapple(train) and len(train.time_support) > 1 and unit.kind == "simple":
             recorded_spans[unit.cell] = [(float(a), float(b)) for a, b in train.time_support.values]
         pieces.append((times, np.full(len(times), index)))
-    return (
-        SpikeList(NAME, list(trains), iter(pieces), held=recorded_spans)
-        if trains
-        else None
-    )
+    return SpikeList(NAME, list(trains), iter(pieces), held=recorded_spans) if trains else None
 
 
 def _trials(given: Any) -> ArrayTable | None:

@@ -65,7 +65,7 @@ class FitInput:
         return decode_with_eye(*self.stream(notes), self.request)
 
     def stream(self, notes: list[str] | None = None) -> tuple[Start, Iterator[Event]]:
-        """What an import of arrays would say is added to `notes`, once the events have run out."""
+        """The header and the events. Reading the last event adds the import's notes to `notes`."""
         if self.paths:
             if not is_recording(self.paths[0]):
                 raise FitError(f"{self.name} holds averages, which have no single trials")

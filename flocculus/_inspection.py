@@ -59,7 +59,8 @@ class Inspection:
     def _eye_drawings(self) -> dict[str, Any]:
         from acq.report.behaviour import comparison_drawings, eye_drawings
 
-        eyes = {a: b for a, b in zip(self._labels, self._behaviours, strict=True) if b}
+        labelled = zip(self._labels, self._behaviours, strict=True)
+        eyes = {label: behaviour for label, behaviour in labelled if behaviour}
         found = {each.name: each for each in comparison_drawings(eyes)}
         for label, behaviour in eyes.items():
             prefix = f"{label}/" if self._inputs[1:] else ""
@@ -74,9 +75,9 @@ class Inspection:
             return {}
         index, name = self._cell(cell)
         matching = [models for models in self._files[index].cells if models[0].name == name]
-        drawings = [
-            d for m in matching for d in (*fit_drawings(m[0]), *cell_drawings(m, findings(m)))
-        ]
+        drawings = []
+        for models in matching:
+            drawings += [*fit_drawings(models[0]), *cell_drawings(models, findings(models))]
         return {each.name: each for each in drawings} | self._population_drawings
 
     @cached_property

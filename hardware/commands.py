@@ -72,8 +72,8 @@ class Play(_Command, frozen=True, dict=True):
     def _split_by_segment(self, time_s: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Each segment that these times reach: its number, their mask, and their times in it.
 
-        One number more stands for all after the end. No other segment is looked at, because a
-        driver asks for a short piece at a time while its turntable waits for the answer.
+        Times after the end get the number `len(segments)`. Segments that these times do not reach
+        are skipped for speed, because a driver asks for short pieces while its turntable moves.
         """
         # Rounded, or a sum such as 0.1 + 0.2 would put a segment's first instant before it.
         numbers = self._starts_s.searchsorted(time_s + 5e-10, "right") - 1
@@ -86,7 +86,7 @@ class Play(_Command, frozen=True, dict=True):
             )
 
     def _segment_origins(self, mover: Mover) -> np.ndarray:
-        """Where it is as each segment starts, and then at the end."""
+        """The mover's position at the start of each segment, followed by its final position."""
         if mover not in self._origins_by_mover:
             moves = (each.position(mover, np.array([each.duration_s]))[0] for each in self.segments)
             self._origins_by_mover[mover] = np.cumsum([np.zeros(2), *moves], axis=0)
@@ -98,7 +98,7 @@ class Play(_Command, frozen=True, dict=True):
 
     @cached_property
     def _starts_s(self) -> np.ndarray:
-        """Of each segment, and then the end."""
+        """The start time of each segment, followed by the end time of the last."""
         return np.cumsum([0.0, *(segment.duration_s for segment in self.segments)])
 
 

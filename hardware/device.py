@@ -64,7 +64,7 @@ class Device(ABC):
         return False
 
     def set_limits(self, limits: Limits) -> None:  # noqa: B027
-        """Told before `open`. What it does by itself, such as braking, must keep within them."""
+        """Called before `open`. Its own movements, such as braking, must obey these limits."""
 
     @abstractmethod
     def open(self) -> Layout:
@@ -91,10 +91,10 @@ class Device(ABC):
         return None
 
     def send(self, command: Command) -> None:  # noqa: B027
-        """Carry out a command without blocking. One that the device has no output for is left."""
+        """Carry out a command without blocking. Ignore it if the device has no output for it."""
 
     def refusal(self, play: Play) -> str | None:
-        """Why it could not do its own part of this, if it could not. It is asked before `open`."""
+        """Why the device cannot perform this play, or None if it can. Called before `open`."""
         return None
 
     def inspect(self) -> list[Finding]:

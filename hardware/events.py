@@ -50,7 +50,7 @@ class Samples(Event, frozen=True):
         return self.first + len(self.counts)
 
     def complete(self, rate_hz: float) -> int:
-        """The sample before which, with this block, every spike has come too."""
+        """Once this block has arrived, so has every spike before the sample that this returns."""
         if self.spikes_until_us is None:
             return self.stop
         return max(0, min(self.stop, int(self.spikes_until_us * rate_hz / 1e6)))
@@ -144,9 +144,8 @@ def joined_counting(
     run: list[Samples] = []
     for event in events:
         follows = isinstance(event, Samples) and run and event.first == run[-1].stop
-        if run and not (
-            follows and run[-1].stop - run[0].first < max_samples and len(run) != most_blocks
-        ):
+        has_room = run and run[-1].stop - run[0].first < max_samples and len(run) != most_blocks
+        if run and not (follows and has_room):
             yield Samples.join(run), len(run)
             run = []
         if isinstance(event, Samples):

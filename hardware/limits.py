@@ -18,7 +18,7 @@ _ROUNDING_MARGIN = 1.001  # a motion that is written to reach a limit must not f
 
 
 class Trajectory(NamedTuple):
-    """One thing's way through a play, from rest to rest."""
+    """One mover's positions, peak speed and peak acceleration in a play, from rest to rest."""
 
     positions: np.ndarray  # from where it started, at each tick up to the end and beyond
     speed_deg_s: float
@@ -113,7 +113,7 @@ class Limits(Options):
         speed_deg_s: float = 0.0,
         acceleration_deg_s2: float = 0.0,
     ) -> str | None:
-        """Says which of these figures is the first to be too large."""
+        """A message about the first of these values that is over its limit, if any is."""
         limit = self.of(mover)
         step = " (a step counts as made in 1 ms)"
         jump = " (a jump in velocity counts as made in 1 ms; it must start and end at rest)"

@@ -79,7 +79,7 @@ def stop_signals() -> list[int]:
 
 
 def suspend_signals() -> tuple[list[int], list[int]]:
-    """Those by which a terminal suspends a command: on Ctrl-Z, and for using it from behind."""
+    """Those by which a terminal suspends a command: on Ctrl-Z, and for background I/O."""
     if sys.platform == "win32":
         return [], []
     return [signal.SIGTSTP], [signal.SIGTTIN, signal.SIGTTOU]

@@ -43,11 +43,11 @@ class Decimator:
         self._stop: int | None = None
 
     def push(self, first: int, rows: np.ndarray) -> tuple[int, np.ndarray]:
-        """The outputs that `rows` complete, and the number of the first. None spans a hole."""
+        """The number of the first new output, and the outputs. No output averages across a gap."""
         is_contiguous, self._stop = first == self._stop, first + len(rows)
         if is_contiguous:
             first, rows = first - len(self._tail), np.concatenate([self._tail, rows])
-        start = -((first + self.reach) // -self.factor)
+        start = -((first + self.reach) // -self.factor)  # division that rounds up
         stop = max(start, (self._stop - 1 - self.reach) // self.factor + 1)
         self._tail = rows[stop * self.factor - self.reach - first :]
         if stop == start:

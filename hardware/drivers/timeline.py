@@ -21,9 +21,9 @@ _ALARM_EVERY_S = 5.0
 
 
 class Timeline:
-    """Numbers samples by elapsed time, whatever befalls the device, and reports every loss.
+    """Numbers samples by elapsed time, whatever happens to the device, and reports every loss.
 
-    The device's numbering is believed where it can be true. Where it restarts or jumps, the
+    The device's numbering is used where it is plausible. Where it restarts or jumps, the
     host's clock bridges the gap. Spikes may arrive up to `spike_delay_s` after their samples.
     """
 
@@ -89,7 +89,7 @@ class Timeline:
         return self._stop, past_centre
 
     def note_loss_cause(self, cause: str) -> None:
-        """Name the cause of the hole that is about to show."""
+        """Give the reason for the gap that the next samples will reveal."""
         self._cause = self._cause or cause
 
     def spoil(self, cause: str) -> None:
@@ -135,7 +135,7 @@ class Timeline:
                 self.note_loss_cause("its clock jumped")
                 first = max(due, self._next + self._decimator.factor)
         self._offset, self._next = first - index, first + count
-        # The promptest arrival says most about when a sample was taken.
+        # Samples can arrive late but never early, so the least delay gives the best estimate.
         slack = _MAX_SLOW_DRIFT * (now - self._last_samples_at)
         self._origin = min(self._origin + slack, now - self._next / self._native_hz)
         self._last_samples_at = now

@@ -1,4 +1,4 @@
-"""The analog filter, as a circuit would run it. It shares nothing with the decoder's twin."""
+"""The analog filter, as a circuit would run it. It shares no code with the decoder's."""
 
 import numpy as np
 from numba import njit
@@ -27,7 +27,7 @@ def _run(signals: np.ndarray, step: np.ndarray, states: np.ndarray) -> np.ndarra
 
 
 class AnalogStage:
-    """Exact for signals, given a row a millisecond, that are straight between the rows."""
+    """Takes a row for each millisecond. It is exact if the signal is linear between the rows."""
 
     def __init__(self, options: Lowpass, channels: int) -> None:
         self._bypass, n = options.kind == "none", options.poles

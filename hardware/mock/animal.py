@@ -137,7 +137,7 @@ class Animal(SimulatedSubject):
                     self.eye.play_response.go_home(self._mirror.now, self._head_limit)
 
     def _start_offset(self) -> complex:
-        """How far from the centre it settles before a trial."""
+        """The eye's offset from the centre before a trial."""
         behaviour = self._options.behaviour
         scatter = behaviour.start_sd_deg * complex(*self._rng.normal(size=2))
         return scatter - behaviour.start_against_deg * self._expected_direction

@@ -1,7 +1,7 @@
 """The simulated animal's eye, in steps of 1 ms. Vectors are complex: horizontal + 1j * vertical.
 
-The eye is worked out `LEAD_MS` ahead of the present, because cells fire before it moves. That is
-possible without foresight since it answers the stimulus later than that.
+The eye is worked out `LEAD_MS` ahead of the present, because cells fire before it moves. That needs
+no knowledge of the future, because the eye's latency is longer than `LEAD_MS`.
 """
 
 from typing import Annotated
@@ -75,7 +75,11 @@ class Behaviour(Options):
 
 @njit("void(c16[::1], c16[::1], c16[:, ::1])", cache=True)
 def _plant_response(drive: np.ndarray, state: np.ndarray, out: np.ndarray) -> None:
-    """A quick, ringing path and a slow one, in parallel: the early peak and the later creep."""
+    """From the drive to eye velocity, by a 4 ms low-pass filter and then two parallel pathways.
+
+    An underdamped one (15 Hz, weight 0.7) gives the early peak of ocular following. A first-order
+    one (90 ms, weight 0.3) gives the slow rise after it.
+    """
     steps = 10
     dt, omega, damping = 1e-3 / steps, 2 * np.pi * 15.0, 0.25
     command, quick, quick_rate, slow, position = state
@@ -100,7 +104,7 @@ class Eye:
         self.now = 0
         self._state = np.zeros(5, complex)
         self._drive = 0j
-        self._drives: list[tuple[int, complex]] = []  # changes on their way through the brain
+        self._drives: list[tuple[int, complex]] = []  # changes that wait for the latency to pass
         self._latency = round(behaviour.latency_ms)
         self._plan = np.zeros((_PLANNED_MS, COLUMNS), complex)  # saccades and blinks under way
         self._offset = 0j  # where all saccades so far have left the eye
@@ -139,7 +143,7 @@ class Eye:
         held_ms = round(1000 * ramp.duration_s) if ramp.target else 250
         self._next_gaze_shift = max(
             self._next_gaze_shift, at_ms + held_ms + 200
-        )  # motion holds the attention
+        )  # no gaze shifts during motion
 
     def see_stillness(self, at_ms: int) -> None:
         """The stimulus stops, or goes dark, at `at_ms`."""
@@ -148,7 +152,7 @@ class Eye:
         self._origin_until = at_ms + self._latency
 
     def look_at(self, goal: complex | None, fixate: bool = False) -> None:
-        """Make for `goal` after a reaction time. With None, look around."""
+        """Make a saccade to `goal` after a reaction time. With None, make spontaneous saccades."""
         self._goal, self._fixating = goal, fixate
         self._next_gaze_shift = self.now + int(self._rng.integers(150, 300))
 

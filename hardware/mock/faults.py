@@ -48,13 +48,13 @@ class InjectedFault(Options):
     end_s: float | None = None
     """When it ends, or has grown to its full size."""
     cells: tuple[str, ...] = ()
-    """Those that it befalls; all of them, if none is named."""
+    """The cells that it affects; all of them, if none is named."""
     offset_deg: tuple[float, float] = (0, 0)
     """For `offset_drift`: how far, as (horizontal, vertical)."""
     scale: float = 1.0
     """For `velocity_scale`: the factor."""
     kept: float = Field(0.0, ge=0, le=1)
-    """For `spike_dropout` and `spike_fade`: the share of spikes that is heard."""
+    """For `spike_dropout` and `spike_fade`: the fraction of spikes that is still recorded."""
     change: float = 0.0
     """For `baseline_trend`: in spikes/s, from start to end."""
     sd: float = Field(0.0, ge=0)
@@ -101,7 +101,7 @@ def distort(faults: Sequence[InjectedFault], ms: np.ndarray, values: np.ndarray)
 
 
 class CellFault:
-    """A fault of some cells' firing, or of the electrode that hears them."""
+    """A fault of some cells' firing, or of the electrode that records them."""
 
     KINDS = "spike_dropout", "spike_fade", "baseline_trend", "baseline_wander", "gain_jitter"
 

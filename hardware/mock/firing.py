@@ -1,4 +1,4 @@
-"""From the eye and the scene to the spikes that the electrode hears."""
+"""From the eye and the scene to the recorded spikes."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ _EVOKED_MS = 60, 100  # after a ramp starts
 
 
 class Firing:
-    """Rates become spikes, complex spikes pause the simple ones, and faults have their way."""
+    """Turns rates into spikes, pauses simple spikes after complex ones, and applies the faults."""
 
     def __init__(
         self, cells: Sequence[Cell], faults: Sequence[InjectedFault], rng: np.random.Generator
@@ -46,7 +46,7 @@ class Firing:
                 self._evoked.append((now + int(rng.integers(*_EVOKED_MS)), unit))
 
     def fire(self, now: int, eye: np.ndarray, scene: np.ndarray, count: int) -> np.ndarray:
-        """Whether each unit (column) is heard in each of `count` ms (rows) from `now`."""
+        """Whether each unit (column) has a spike in each of `count` ms (rows) from `now`."""
         ms = np.arange(now, now + count)
         responses = self._rates.responses(eye, scene, count)
         for fault in self._faults:

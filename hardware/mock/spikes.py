@@ -10,7 +10,7 @@ _TOP_RATE = 450.0
 
 @njit("u8(u8[::1], i8)", cache=True)
 def _random_bits(states: np.ndarray, unit: int) -> int:
-    """SplitMix64. A stream for each unit keeps its spikes apart from block sizes and neighbours."""
+    """SplitMix64. Each unit has its own stream, so block sizes and other units do not matter."""
     states[unit] += np.uint64(0x9E3779B97F4A7C15)
     z = states[unit]
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -30,7 +30,7 @@ class Mirror:
         self._changed, self._slip, self._shifted = self.now, 0j, 0j
 
     def see(self, view: Surroundings) -> None:
-        """This is the rest of the play, as far as it goes."""
+        """Replace the rest of the play by what the emulated outputs really show."""
         first = self.now - self._changed
         count = min(len(view.lit), len(self._lit) - first)
         self._velocity[first : first + count] = view.seen_velocity[:count]

@@ -9,12 +9,12 @@ from hardware.mock.viewing import PlayResponse
 
 _FIRST_CATCH_UP_MS = 190, 260  # after a target starts to move
 _REFRACTORY_MS = 170, 280  # from one correction's start to the next's
-_ERROR_CHECK_MS = 30, 70  # between looks at the error
+_ERROR_CHECK_MS = 30, 70  # between checks of the position error
 _VISUAL_DELAY_MS, _PREDICTION_MS = (
     120,
     30,
-)  # a saccade goes by so old a view of a spot, and aims so far ahead
-_QUICK_PHASE_HOLD_OFF_MS = 450  # for so long, the start of a motion holds off quick phases
+)  # a saccade uses a delayed view of the spot, and aims ahead
+_QUICK_PHASE_HOLD_OFF_MS = 450  # after motion starts, there is no quick phase for this long
 
 
 class TrackingEye(Eye):
@@ -109,7 +109,8 @@ class TrackingEye(Eye):
                 0.95,
             )
         wait_ms = _ERROR_CHECK_MS
-        # The larger the error, the likelier a saccade. Of several glances, one is at a low ebb.
+        # The threshold is random, so a larger error makes a saccade more likely. Its median is
+        # above `threshold_deg`, because the error is checked many times.
         if abs(error) > threshold_deg * rng.lognormal(0.3, 0.4) and self.now >= self._busy_until:
             self._saccade(error * (saccade_gain + 0.08 * complex(*rng.normal(size=2))))
             wait_ms = _REFRACTORY_MS

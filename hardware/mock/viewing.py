@@ -13,7 +13,7 @@ from hardware.mock.track import Track
 
 
 class PlayResponse:
-    """The VOR turns the eye against the head, and vision takes on what is left to do."""
+    """The VOR turns the eye against the head, and visual following acts on the remaining slip."""
 
     def __init__(self, behaviour: Behaviour) -> None:
         self._behaviour = behaviour
@@ -47,12 +47,12 @@ class PlayResponse:
         self.see(at_ms, view)
 
     def turn(self, at_ms: int, view: Surroundings) -> None:
-        """The head moves so from now on."""
+        """Replace the head's motion from `at_ms` on."""
         self.head.write(at_ms, view.head_velocity)
         self._head_positions_from_ms, self._head_positions = at_ms, view.head_position
 
     def see(self, at_ms: int, view: Surroundings) -> None:
-        """This is the rest of the play."""
+        """Replace what the animal sees from `at_ms` on."""
         self._adapt_vor(at_ms)
         head, seen, lit = view.head_velocity, view.seen_velocity, view.lit
         spot_in_head = self._origin + view.spot_position - view.head_position
@@ -80,7 +80,7 @@ class PlayResponse:
         self._visual.add(at_ms + self._latency_ms, over_ms, self._shift_gain * velocity)
 
     def stop(self, at_ms: int) -> None:
-        """There is no more to be seen."""
+        """The stimulus ends at `at_ms`."""
         self._adapt_vor(at_ms)
         self.spot.end(at_ms)
         self._visual.end(at_ms + self._latency_ms)

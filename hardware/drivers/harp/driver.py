@@ -96,7 +96,7 @@ class Harp(Driver):
             return None
 
     def send(self, command: Command) -> None:
-        if self._link is None:  # kept for later, it would come as a surprise
+        if self._link is None:  # drop the command: after a reconnection it would be out of date
             return
         self._switches.obey(command)
         if isinstance(command, Reward):
@@ -182,11 +182,8 @@ class Harp(Driver):
         high = 0
         for name in self._switches.high():
             high |= OUTPUTS.get(name, 0)
-        rising, falling, self._high_outputs = (
-            high & ~self._high_outputs,
-            self._high_outputs & ~high,
-            high,
-        )
+        rising, falling = high & ~self._high_outputs, self._high_outputs & ~high
+        self._high_outputs = high
         if falling:
             link.request(_CLEAR[falling])
         if high & OUTPUTS[REWARD] and self._clock() >= self._renew_reward_at:

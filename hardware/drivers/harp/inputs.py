@@ -28,7 +28,7 @@ class HeldSample(NamedTuple):
 
 
 class HarpInputs:
-    """Believes a sample only if those on both sides of it came whole and on time.
+    """Accepts a sample only if the samples before and after it arrived undamaged and on time.
 
     An overflow can splice two frames into one, and the checksum passes one such splice in 256.
     A splice always stands next to a hole, so waiting 1 ms for the next frame rules it out.

@@ -40,7 +40,7 @@ class SerialLink:
         except (OSError, ValueError) as error:
             raise DeviceError(_why_not_open(error)) from None
         tune_serial_port(self._port)
-        # Where it can be, pyserial is passed by: its calls would double the time to a command.
+        # Use the file descriptor directly where there is one: pyserial would double the latency.
         self._descriptor = self._port.fd if serial_ports_have_descriptors() else None
         self._wait_s = wait_s
 
@@ -65,7 +65,8 @@ class SerialLink:
         return self._parser.rest + self._unread
 
     def receive(self) -> list[Frame | None]:
-        data, self._unread = self._read() if self._unread is None else self._unread, None
+        data = self._read() if self._unread is None else self._unread
+        self._unread = None
         frames = self._parser.feed(data)
         for frame in frames:
             if self._queue and frame is not None and frame.kind != EVENT:
@@ -104,7 +105,7 @@ class SerialLink:
             else:
                 os.write(self._descriptor, data)
         except (serial.SerialTimeoutException, BlockingIOError):
-            pass  # the first is also raised if the host stalled; the reply, or its lack, will tell
+            pass  # a stalled host also times out. If the request was lost, it is sent again
         except OSError:
             raise DeviceError("the board is disconnected") from None
 

@@ -1,7 +1,7 @@
 """The newest samples, for the loop: straight from the bytes, ahead of the checked path.
 
 That path (`Parser`, `HarpInputs`, `Timeline`) gives a sample 2 ms after it came, and it alone feeds
-the recording. It reads the same bytes afterwards, so at anything unusual this simply stands back.
+the recording. It reads the same bytes afterwards, so if anything is unusual, this gives nothing.
 """
 
 import numpy as np
@@ -70,11 +70,11 @@ class Preview:
     def read(self, link: SerialLink) -> Newest | None:
         if link.has_unread or (held := self._inputs.held()) is None:
             return None
-        if self._stop <= held.sample:  # it came while this stood back
+        if self._stop <= held.sample:  # the checked path has read a sample that this did not give
             self._stop = held.sample + 1
             self._rows[0] = np.frombuffer(held.centre, "<i2")[self._columns]
             return held.sample, self._filled[1]
-        if self._stop > held.sample + 1:  # it ran on over what the checked path then refused
+        if self._stop > held.sample + 1:  # this gave samples that the checked path then refused
             return None
         first, last_us, wanted = self._stop, held.last_us, not held.last_is_centre
         count = _scan(link.peek(), last_us, wanted, self._columns, self._rows)

@@ -24,7 +24,7 @@ SLOWEST_EYE_HZ = 29.0
 EARLIEST_S, LATEST_S = 1.0, 30.0  # a timestamp further than this from its arrival is false
 
 _LONGEST_WAIT_S = 5.0
-_NOTICED_WITHIN_S = 3.5  # by when `lose` is called for a stream whose cable has been pulled
+_NOTICED_WITHIN_S = 3.5  # by when `stream_lost` is called for a stream whose cable has been pulled
 _GAP_REPORT_INTERVAL_S = 1.0  # a loss that goes on is reported in pieces of this length
 _ALARM_EVERY_S = 5.0
 _RATE_TOLERANCE = 0.005
@@ -143,7 +143,7 @@ class StreamAligner:
         return self._knots[-1][0] if self._knots else self._start_s
 
     def _ready_until_s(self, now_s: float) -> float:
-        """How far every other stream has come, or has been waited for in vain."""
+        """The time up to which every other stream has either delivered or timed out."""
         ready_s = math.inf
         for name, resampler in self._resamplers.items():
             deadline_s = now_s - self._late_s - self._streams[name].interval_s
@@ -158,7 +158,9 @@ class StreamAligner:
         missing, late_stream = np.zeros(len(rows), bool), None
         for name, resampler in self._resamplers.items():
             rows[:, self._streams[name].layout_columns], absent = resampler.at(block.times_s)
-            missing, late_stream = missing | absent, name if absent.any() else late_stream
+            missing |= absent
+            if absent.any():
+                late_stream = name
         if self._origin is None:
             if missing.any() and block.times_s[-1] < self._start_s + 1 + self._late_s:
                 return  # the recording begins once it has all its channels

@@ -82,11 +82,11 @@ class SampleNumbering:
         self._lost_since_s: float | None = None
         self._residuals_s = np.empty(0)  # of the window that is being filled
         self._points: deque[tuple[int, float, float]] = deque(maxlen=_WINDOWS_KEPT)
-        self._loss_count = 0  # counts the losses. The stretches between them share only their slope
+        self._loss_count = 0  # counts the losses. After each, the line has a new intercept
 
     @property
     def measured_rate_hz(self) -> float | None:
-        """None until there are five seconds to go by."""
+        """None until five seconds of timestamps have been fitted."""
         return 1 / self.period_s if len(self._points) >= 50 else None
 
     def interrupt(self) -> None:
@@ -137,7 +137,7 @@ class SampleNumbering:
         near = np.abs(self._residuals(stamps_s[: self._window - len(self._residuals_s)])) <= limit_s
         if near[0]:
             return len(near) if near.all() else int(near.argmin())
-        # Late timestamps are forgiven if the stream comes back to the line.
+        # Late timestamps are accepted if later ones are on the line again.
         residuals_s = np.abs(self._residuals(stamps_s[: self._samples_spanning_window(stamps_s)]))
         back = np.flatnonzero(residuals_s <= limit_s)
         return int(back[0]) + 1 if len(back) else 0
@@ -200,7 +200,7 @@ class SampleNumbering:
         self._fit_line()
 
     def _fit_line(self) -> None:
-        """Least squares with one intercept for each stretch, and the stated rate as a prior."""
+        """Least squares with a new intercept after each loss, and the stated rate as a prior."""
         loss_count, numbers, times_s = np.array(self._points).T
         group = np.unique(loss_count, return_inverse=True)[1]
         sizes = np.bincount(group)

@@ -37,7 +37,7 @@ class Axes:
         return np.array(rows)
 
     def nearest(self, mover: Mover, positions: np.ndarray) -> np.ndarray:
-        """Where the outputs really put it."""
+        """The nearest positions that the mover's axes and limits allow."""
         out = np.zeros(len(positions), complex)
         for axis in self._axes:
             if axis.moves == mover:
@@ -56,7 +56,7 @@ class Axes:
         )
 
     def fault(self, mover: Mover, positions: np.ndarray) -> str | None:
-        """What keeps it from being at these."""
+        """Why the outputs cannot put the mover at these positions, or None if they can."""
         if self.clips({mover: positions}):
             return "is cut short by limit_deg"
         if np.abs(positions - self.nearest(mover, positions)).max() > _NEGLIGIBLE_DEG:
@@ -83,7 +83,7 @@ class Axes:
         return None
 
     def stabilised(self, play: Play) -> frozenset[Mover]:
-        """Those of its own that `Shift` will move."""
+        """The movers that this board drives, and that `Shift` commands will move in this play."""
         return self.movers & {light for s in play.segments if s.stabilised for light in s.lit}
 
     def measure_head_position(self, task: Any) -> complex:

@@ -154,14 +154,15 @@ class Ni(Driver):
         silent = self._timeline.silence_s > _SILENCE_S
         count = inputs.waiting()
         self._update_lines()
-        underrun = self._movers if self._movers and not self._movers.feed() else None
+        underrun = bool(self._movers and not self._movers.feed())
         if underrun:
             self._timeline.spoil("the computer stalled, and the outputs ran out of samples")
         if count:
             inputs.forward_samples(count)
         elif silent:
             raise DaqError("no samples", _TIMED_OUT)
-        if underrun and underrun.turning:  # where the head has stopped must be measured
+        if underrun and self._movers and self._movers.turning:
+            # Start again, so that the position at which the head stopped is measured.
             raise DaqError("no samples", UNDERRUN_CODES[0])
         if underrun:
             self.send(Blank())
@@ -195,7 +196,7 @@ class Ni(Driver):
         self._close_mover_tasks()
 
     def _queue_homing(self) -> None:
-        """Building or closing a task blocks this thread, and the turntable must not run dry."""
+        """Building or closing a task blocks this thread, and the output buffer must not empty."""
         if self._movers:
             with contextlib.suppress(Error):  # the next `feed` meets it too
                 self._movers.queue_homing()

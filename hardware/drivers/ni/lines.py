@@ -37,7 +37,7 @@ class OutputLines:
             self._tasks[name] = task
 
     def watchdog_switched_off(self) -> bool:
-        """Feed the watchdog, and say whether it has switched off anything that the animal had."""
+        """Reset the watchdog. True if it had expired while a stimulus or the valve was on."""
         if not (self._watchdog and self._watchdog.feed()):
             return False
         high, self._high = self._high, set()

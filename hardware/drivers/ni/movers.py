@@ -22,8 +22,9 @@ _ROUNDING_S = 1e-9
 
 
 class Movers:
-    """A change stops the stream and starts it anew, unless the head is turning. A stop would jolt
-    that, so the change then follows on from what has been written.
+    """A new command stops the output stream and starts it again, unless the head is turning.
+
+    A sudden stop would jolt the head, so the new motion then follows the samples already written.
     """
 
     def __init__(
@@ -63,7 +64,7 @@ class Movers:
         return self._head.ends_s > self._written_s + _ROUNDING_S
 
     def play(self, play: Play) -> float:
-        """For how long it will wait. That is for ever if it has only brought the head to rest."""
+        """The seconds until the play starts; infinity if it is dropped and the head is centred."""
         asked_at, stabilised = self._clock(), self._axes.stabilised(play)
         wait_s = self._interrupt()
         if self.turning or self.off_centre_deg or wait_s > (0 if stabilised else LATEST_START_S):
@@ -92,7 +93,7 @@ class Movers:
         return sorted(fault for fault in faults if fault)
 
     def place_spot(self, position: complex) -> float:
-        """For how long that will wait."""
+        """The seconds until the spot is there."""
         spot = self._routes["spot"]
         if (
             not self._steering
@@ -119,7 +120,7 @@ class Movers:
             self._go_home(shifts)
 
     def feed(self) -> bool:
-        """False if the stream has run dry too soon, which leaves everything where it stopped."""
+        """Top up the output buffer. False after an underrun, which freezes all the outputs."""
         if self._steering:
             self._steering.set(self._clock() - self._steered_from)
             return True
@@ -132,7 +133,7 @@ class Movers:
         return self._stream.running or self._written_s + _ROUNDING_S >= self._ends_s
 
     def queue_homing(self) -> None:
-        """Call this before slow work. The way home never changes, so it can be written early."""
+        """Fill the whole buffer with the turntable's return to the centre, before slow work."""
         if self._centring and self._stream.running and self.turning:
             self._fill(whole_buffer=True)
 
@@ -163,7 +164,7 @@ class Movers:
         return complex(self._axes.nearest(mover, wanted)[0])
 
     def _interrupt(self) -> float:
-        """Make way for a change, and say how long it will be until that takes effect."""
+        """End the current motion where possible. Returns the seconds until a new one can start."""
         if self._steering:
             self._on_demand.stop()
             self._stream.written += round(self._steering.time_s * RATE_HZ)

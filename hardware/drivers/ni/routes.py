@@ -29,7 +29,7 @@ class Route:
 
     @property
     def ends_s(self) -> float:
-        """From when it stands still."""
+        """The time at which its last play ends."""
         return self._legs[-1].start_s + self._legs[-1].play.duration_s
 
     @property
@@ -44,7 +44,8 @@ class Route:
 
     def positions(self, time_s: np.ndarray) -> np.ndarray:
         out = np.zeros(len(time_s), complex)
-        for start_s, origin, play in self._legs[-1 if time_s[0] >= self._legs[-1].start_s else 0 :]:
+        only_in_last_leg = time_s[0] >= self._legs[-1].start_s
+        for start_s, origin, play in self._legs[-1:] if only_in_last_leg else self._legs:
             later = time_s >= start_s
             out[later] = origin
             if play.segments:
@@ -64,7 +65,7 @@ class Route:
 
 
 def return_to_centre(mover: Mover, position: complex) -> Play:
-    """A mirror's, to the centre: half a cycle of a sine."""
+    """A mirror's return to the centre. Its velocity is half a cycle of a sine."""
     if not position:
         return STILL
     swing = Sine(math.pi * abs(position) / (2 * _RETURN_S), 1 / (2 * _RETURN_S))

@@ -51,7 +51,7 @@ class Starter:
         for fault in movers.faults():
             self._alarm_once(f"{name} {fault}", "out-of-reach")
         # The blank is timed by the samples. Holding them back, by as much as the start was late,
-        # lets a stimulus be seen for as long as its label says. A steered one makes the time up.
+        # lets a stimulus be seen for as long as its label says. A stabilised one catches up.
         inputs.hold_back_s = 0.0 if movers.steering else min(late_s, LATEST_START_S)
         return -spent_s if movers.steering else max(0.0, wait_s - spent_s)
 

@@ -20,7 +20,7 @@ _BUFFER = 4 * _AHEAD
 class OutputStream:
     """Samples are numbered on from one start to the next, and `volts` gives any range of them.
 
-    It never repeats old samples: left without new ones it runs dry, and the outputs hold.
+    It never repeats old samples. Without new ones it stops (an underrun), and the outputs hold.
     """
 
     def __init__(self, task: Any, pins: list[str], volts: Callable[[int, int], np.ndarray]) -> None:

@@ -33,7 +33,7 @@ class BoardWatchdog:
             raise
 
     def feed(self) -> bool:
-        """Whether it had run out. If so the lines are low, and can be written again."""
+        """Reset the timer. True if it had expired: the lines are then low, and unlocked again."""
         now, fed = self._clock(), self._last_fed_at
         if fed is not None and now - fed < _FEED_S:
             return False

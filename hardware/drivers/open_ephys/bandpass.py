@@ -22,9 +22,10 @@ def fault(options: OpenEphysOptions, channel: int, block: bytes) -> str | None:
 
 
 def _is_bandpassed(volts: np.ndarray) -> bool:
-    """Whether one block has no level, is off any converter's steps, and is smoother than noise.
+    """Whether a block has a mean of zero, finer steps than any ADC, and is smoother than noise.
 
-    An eye at rest at 0 V has the first mark, and a source that sends floats the second.
+    All three are needed. An eye at rest at 0 V also has a mean of zero, and a source that sends
+    floats also has fine steps.
     """
     if len(volts) < _MIN_SAMPLES or not abs(volts.mean()) < _MAX_MEAN_VOLTS:
         return False

@@ -71,7 +71,7 @@ def parse(parts: list[bytes]) -> Message | str:
 
 
 def _without_tail(header: bytes) -> bytes:
-    """The plugin sends as many bytes as a header has characters, so UTF-8 costs it its end.
+    """The plugin sends as many bytes as a header has characters, so UTF-8 text is cut short.
 
     Nothing that is needed follows a spike's thresholds, or the size of the data.
     """

@@ -19,8 +19,8 @@ _EXTRAPOLATION_US = 2_000_000  # how far beyond the latest pulse the mapping is 
 class ClockMap:
     """A straight line through the latest pulses.
 
-    Which pulse is which is told by when the devices' samples reach the host, so either device may
-    miss some. Pulses that come too close together for that are not used.
+    The two devices' pulses are matched by the times at which their samples reach the host, so
+    either device may miss some. Pulses that are too close together to be matched are not used.
     """
 
     def __init__(self) -> None:

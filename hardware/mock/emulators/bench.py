@@ -104,10 +104,10 @@ class Emulator(ABC):
 
 
 class Bench:
-    """It also plays the stimulus generator, which hears of each command over the network.
+    """Connects a source of signals to emulated devices, and stands in for the stimulus generator.
 
-    Whatever has a wire, in `wired` or `moved`, is done by that wire alone: a ramp waits for its
-    trigger.
+    The generator gets each command as it would over the network. A function that has a wire, in
+    `wired` or `moved`, is controlled by that wire alone. For example, a ramp waits for its trigger.
     """
 
     def __init__(self, source: Device) -> None:

@@ -126,7 +126,7 @@ class Lockstep(Device):
 
 
 class SynchronousDriver(Device):
-    """A driver whose every call lasts until it and its emulator have no more to say."""
+    """Wraps a driver, so that each call returns only when no message is left in transit."""
 
     can_wait = True
 

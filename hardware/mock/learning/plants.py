@@ -11,9 +11,12 @@ _ZERO_MS, _POLES_MS = 83.0, np.array([16.0, 179.0])  # K = (83s + 1) / (16s + 1)
 
 
 def modes(plant: Plant) -> tuple[float, np.ndarray, np.ndarray]:
-    """`feedthrough`, `decay` and `input_gain`, exact for a command that is held through each step.
+    """The plant in state-space form: `feedthrough`, and each mode's `decay` and `input_gain`.
 
-    The eye is `direct * command + state.sum()`; the next state, `keep * state + take * command`.
+        eye[t] = feedthrough * command[t] + state[t].sum()
+        state[t + 1] = decay * state[t] + input_gain * command[t]
+
+    This is exact for a command that is constant during each step of 1 ms.
     """
     if plant == "1":
         return 1.0, np.zeros(1), np.zeros(1)

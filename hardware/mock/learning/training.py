@@ -52,7 +52,7 @@ def tracking_error(model: Model) -> float:
 def train(model: Model, trials: int, seed: int = 0) -> Iterator[Checkpoint]:
     """Learn, with a checkpoint at the start and after each hundredth of the trials.
 
-    Learning that is beyond hope stops early. If it overflowed, the last figures are not finite.
+    Learning that diverges stops early. If it overflowed, the last figures are not finite.
     """
     rng, optima = np.random.default_rng(seed), optimal_weights(model)
 
