@@ -26,6 +26,7 @@ nav:
   - How to:
       - how-to/experiments.md
       - how-to/protocols.md
+      - how-to/whole-day.md
       - how-to/stabilisation.md
       - how-to/tasks.md
       - how-to/screen.md

@@ -12,10 +12,9 @@ from importlib import import_module
 import numpy as np
 
 from acq.diagnostics.simulation import analyse
-from acq.events import Trial
-from decoder.condition import Condition
 from decoder.results import Result
 from tests import synthetic
+from tests.days import events_of
 
 NAMES = {"acceleration": "M", "velocity": "B", "position": "K", "lag": "Lag"}
 
@@ -45,10 +44,8 @@ def known() -> dict[str, Case]:
 
 
 def blind_case(simulate: Callable, seed: int, cells: int) -> tuple[Result, dict[str, float]]:
-    made, keys = simulate(seed, cells), ("time", "condition", "direction", "speed", "duration")
-    rows = zip(*(made.trials[key] for key in keys), strict=True) if made.trials else ()
-    trials = [Trial(round(1e6 * onset), Condition(*kind)) for onset, *kind in rows]
-    return analyse(*synthetic.as_events(made.signals, made.spikes, trials)).result(), made.truth
+    made = simulate(seed, cells)
+    return analyse(*events_of(made)).result(), made.truth
 
 
 def blind(name: str) -> dict[str, Case]:

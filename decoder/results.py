@@ -28,6 +28,15 @@ _MOST_WARNINGS_SHOWN = 10
 Estimator = Literal["ensemble", "rls"]
 FaultKind = Literal["velocity", "spikes", "marker", "response", "error", "user"]
 Departure = Literal["filter", "saturation", "asymmetry", "stimulus", "head", "other eye"]
+CellTypeName = Literal[
+    "burst",
+    "tonic",
+    "burst-tonic",
+    "vestibular-only",
+    "position-vestibular-pause",
+    "eye-velocity",
+    "gaze-velocity",
+]
 Verdict = Literal["collecting", "converged", "does_not_fit", "unreliable"]
 
 
@@ -133,8 +142,12 @@ class Fit(Struct, kw_only=True):
         Whether it is over several conditions or one.
     condition : str or None
         That of a local fit, or the group of a global fit over a named group.
+    paradigm : str or None
+        For a fit to one paradigm alone: ``"fixation"``, ``"tracking"``, ``"sines"``, ``"trials"``,
+        ``"VOR"``, ``"VOR cancellation"``, ``"eye and head"`` or ``"saccades"``. The RLS fit of a
+        cell that fires mainly in saccades is its fit within them.
     trials : int or None
-        How many trials or cycles were fitted.
+        How many trials, cycles or saccades were fitted.
     seconds : float or None
         How much firing was fitted: of the single trials for RLS, and otherwise of the averages.
     axis_deg : float or None
@@ -196,6 +209,7 @@ class Fit(Struct, kw_only=True):
     model: str
     scope: Literal["global", "local"]
     condition: str | None = None
+    paradigm: str | None = None
     trials: int | None = None
     seconds: float | None = None
     axis_deg: float | None = None
@@ -247,6 +261,26 @@ class Tally(Struct, kw_only=True):
     usable_seconds: float | None = None
 
 
+class CellType(Struct, kw_only=True):
+    """What kind of cell it is, by the coefficients that are vouched for.
+
+    Attributes
+    ----------
+    name : str or None
+        ``"burst"``, ``"tonic"``, ``"burst-tonic"``, ``"vestibular-only"``,
+        ``"position-vestibular-pause"``, ``"eye-velocity"`` or ``"gaze-velocity"``. It is None if
+        that cannot be told.
+    reason : str
+        The grounds for the name, or why there is none.
+    protocol : str or None
+        The shipped protocol that would tell, if one would.
+    """
+
+    name: CellTypeName | None = None
+    reason: str = ""
+    protocol: str | None = None
+
+
 class Progress(Struct, kw_only=True):
     """How near one cell is to done.
 
@@ -259,8 +293,8 @@ class Progress(Struct, kw_only=True):
     reason : str
         The grounds of the verdict, and what to do about it.
     term : str or None
-        The term whose precision is the goal. It is velocity, unless the goal names another or the
-        fit has no B.
+        The term whose precision is the goal. Unless the goal names one, it is the term that
+        explains most of the cell's firing.
     precision : float or None
         The 95% half-width of that term's RLS coefficient, over the coefficient.
     reliable : list of str
@@ -271,6 +305,8 @@ class Progress(Struct, kw_only=True):
     trials_remaining : int or None
         How many more trials, cycles or seconds it should take. It is 0 only for a cell that has
         converged, and None if more would not help or it is too early to tell.
+    cell_type : CellType
+        What kind of cell it is.
     warnings : list of str
         What has gone wrong with this cell. The gravest is first.
     notices : list of Notice
@@ -285,6 +321,7 @@ class Progress(Struct, kw_only=True):
     reliable: list[str] = field(default_factory=list)
     goal: float
     trials_remaining: int | None = None
+    cell_type: CellType = field(default_factory=CellType)
     warnings: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
 
@@ -322,6 +359,8 @@ class CellCycle(Struct, kw_only=True):
         The amplitude of its firing over that of eye velocity, in spikes/s per degree a second.
     phase_deg : Estimate
         By how much the firing leads eye velocity along the cell's axis.
+    head_sensitivity, head_phase_deg : Estimate
+        The same against the head's velocity, where the head turns.
     rate : list of float
         The cycle average, in spikes/s. It is None where every cycle was masked.
     """
@@ -329,6 +368,8 @@ class CellCycle(Struct, kw_only=True):
     cell: str
     sensitivity: Estimate
     phase_deg: Estimate
+    head_sensitivity: Estimate = field(default_factory=Estimate)
+    head_phase_deg: Estimate = field(default_factory=Estimate)
     rate: list[float | None]
 
 
@@ -410,6 +451,9 @@ class Result(Struct, kw_only=True, dict=True):
         For each cell: its global ensemble fit, its RLS fit, any named groups, and its local fits.
     progress : list of Progress
         Each cell's verdict. Averaged traces have none.
+    paradigms : list of Fit
+        Each cell's RLS fit to each paradigm alone, if the recording has several, and its fit within
+        saccades, if it bursts in them.
     cycles : list of CycleAverage
         One for each sine, if the stimulus was periodic.
     behaviour : EyeBehaviour or None
@@ -444,6 +488,7 @@ class Result(Struct, kw_only=True, dict=True):
     trials: Tally
     fits: list[Fit]
     progress: list[Progress] = field(default_factory=list)
+    paradigms: list[Fit] = field(default_factory=list)
     cycles: list[CycleAverage] = field(default_factory=list)
     behaviour: EyeBehaviour | None = None
     behaviours: dict[str, EyeBehaviour] = field(default_factory=dict)

@@ -150,6 +150,9 @@ class Analysis(_Table):
     """Where the eye moves in two dimensions, estimate the axis with the coefficients."""
     complex_pause_ms: int = Field(0, ge=0, le=200)
     """Mask this long after each complex spike."""
+    saccades: bool | None = None
+    """See whether each cell bursts or pauses in saccades, and fit the model to a burst. Without it,
+    that is done wherever `cuts` is chosen from the data."""
     guard_ensemble: bool = False
     """Let the ensemble fit follow RLS's guards, where the data give it cause."""
 
@@ -198,8 +201,8 @@ class Analysis(_Table):
 
     @property
     def main_term(self) -> str:
-        """The one that sets a cell's axis, and whose precision is the goal."""
-        preferred = (term for term in ("velocity", *HALVES) if term in self.terms)
+        """The one that sets a cell's axis, and is the goal unless another explains more."""
+        preferred = (term for term in ("velocity", *HALVES, "head_velocity") if term in self.terms)
         return next(preferred, None) or next(term for term in self.terms if TERMS[term].directed)
 
     @property

@@ -105,11 +105,59 @@ MOST_GAIN = 0.25
 """The model does not fit if the richer one gains more than this share.
 Origin: the papers accept a CD of 0.6 to 0.7, of which noise takes about 0.1."""
 
+# Paradigms
+
+SHORTEST_PARADIGM_S = 20
+"""A paradigm gets coefficients of its own once it has had this much usable time.
+Origin: our choice; about twice what an interval needs, and longer than the start of a sine."""
+DISAGREEING_HALF_WIDTHS = 1.5
+"""Two fits disagree if they differ by this many half-widths of their difference's interval.
+Origin: it is three standard errors, since a day has about ten pairs of fits to compare."""
+SAME_AXIS_DEG = 10
+"""Two fits can be joined or compared if their axes are this near.
+Origin: the cosine of this angle changes a coefficient by under 2%."""
+
+# Saccades and cell types
+
+SMALLEST_FITTED_SACCADE_DEG = 0.5
+"""The firing in a smaller saccade is neither counted nor fitted.
+Origin: our choice. Such a saccade has a spike or two, and no inside to fit."""
+SACCADE_EDGE_DEG_S = 20
+"""A saccade lasts while the eye is this much faster than it is before and after.
+Origin: the usual criterion in studies of burst neurons."""
+SACCADE_LAGS_MS = -10, 40
+"""The lags that are searched for a burst.
+Origin: motoneurons and short-lead burst neurons lead by about 4 to 15 ms."""
+SLOWEST_SACCADE_TRACKER_HZ = 240
+"""A slower tracker gets no fit within saccades.
+Origin: a small saccade lasts 25 ms, and its velocity takes about six samples to trace."""
+BURST_FACTOR = 1.2
+"""A cell bursts if its rate in saccades is over this many times its rate at rest, plus a margin.
+Origin: our choice."""
+BURST_RATE = 10
+"""That margin, in spikes/s.
+Origin: our choice, so that a nearly silent cell does not burst by chance."""
+PAUSE_SHARE = 0.6
+"""A cell pauses if its rate in saccades is under this share of its rate at rest.
+Origin: our choice. A full pause still counts some spikes at its ends."""
+BURST_SCORE = 4.0
+"""A burst or a pause must be clear by this many standard errors of a Poisson count.
+Origin: eight directions are tested after each of thousands of saccades."""
+POSITION_CELL_S = 0.6
+"""A cell mainly codes position if B/K is shorter than this, and otherwise velocity.
+Origin: our choice, between motoneurons (about 0.1 to 0.4 s) and Purkinje cells (over 1 s)."""
+NEGLIGIBLE_SHARE = 1 / 3
+"""For naming a cell, a sensitivity is absent if it is surely under this share of the main one.
+Origin: our choice; clear of the half from which on a cell is called gaze-velocity."""
+
 # The verdict
 
 CHANGE_SHARE = 0.1
 """A main coefficient whose interval a check of time or smoothing widens by this share is warned of.
 Origin: our choice; half of the default goal."""
+FINAL_LEVEL = 0.001
+"""A departure that moves the goal's coefficient ends the wait for a cell only at this level.
+Origin: the test is repeated after every trial, so it has about ten chances to fail."""
 PATIENCE = 4
 """After this many times the fewest trials, a doubt that more trials could settle is final.
 Origin: our choice; it halves the interval that the fewest trials give."""

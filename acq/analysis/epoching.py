@@ -1,5 +1,6 @@
-"""From a stream of events to trials, cycles or plain seconds."""
+"""From a stream of events to trials, cycles, plain seconds and saccades."""
 
+import math
 from collections.abc import Iterator
 
 from acq.analysis.behaviour import EyeFollower
@@ -12,21 +13,23 @@ from decoder.condition import Condition
 from decoder.settings import Analysis, Cuts
 from decoder.signal import regressors
 from decoder.signal.cycles import REFERENCES, CycleFinder
-from decoder.signal.epochs import Epoch, EpochCutter
+from decoder.signal.epochs import ESTABLISHED_CUTS, Epoch, EpochCutter
+from decoder.signal.masks import BRIEF_MS
 from hardware.events import Edge, Event, Gap, Samples, joined
 
 SECOND = Condition("continuous", duration_s=1.0)
 
 _BOUNCE_US = 20_000  # no stimulus is as short
 _MOST_WAITING = 50  # samples
-_ESTABLISHED = 10  # trials, after which the recording is not taken for a sine any more
+_PAUSE_US = 5_000_000  # trials are still under way through a pause of this length
+_FINDING_US = 2_000_000  # a cycle is found at most this long after its end
 
 
 class Epoching:
-    """Where it may choose, it cuts seconds until there are trials, and those until there is a sine.
+    """Where it may choose, it cuts whatever there is: trials, cycles, and all the seconds besides.
 
-    Cuts come in the same order whatever the size of the blocks, since it looks for cycles and
-    seconds only at each whole second.
+    Cuts come in the same order whatever the size of the blocks, since it looks for cycles, seconds
+    and saccades only at each whole second.
     """
 
     def __init__(self, start: Start, analysis: Analysis, calibration: Calibration) -> None:
@@ -42,23 +45,31 @@ class Epoching:
         config, references = start.config, [name for name in REFERENCES if name in names]
         markers = validate(Listen, config.get("listen") or {}, "the recording", at="listen").events
         self._marker_lines, self._debouncer = {each.line for each in markers}, Debouncer()
-        announced = config.get("protocol") or config.get("task") or markers
-        self._free = "cuts" in analysis.choose and not announced
-        self.kind: Cuts = "seconds" if self._free else analysis.cuts
-        if self.kind == "cycles" and not references:
-            self.kind = "trials"  # each of which may be a cycle
+        has_trials = config.get("protocol") or config.get("task") or markers
+        chooses = "cuts" in analysis.choose
+        #: The kind of cut that is known to come, if any is.
+        self.announced: Cuts | None = None if chooses and not has_trials else analysis.cuts
+        if self.announced == "cycles" and not references:
+            self.announced = "trials"  # each of which may be a cycle
+        self._cuts_seconds = chooses or self.announced == "seconds"
+        self._cuts_saccades = bool(units) and (
+            chooses if analysis.saccades is None else analysis.saccades
+        )
+        self._has_eye_velocity = "eye_vel" in names
         self._finders = [
             CycleFinder(self._cutter.signals, names, layout.rate_hz, reference)
             for reference in references
-            if self._free or self.kind == "cycles"
+            if self.announced in (None, "cycles")
         ]
         self._second_samples = max(1, round(layout.rate_hz))
         self._second = -1  # the one that is under way, once there are samples
         self._waiting: list[Event] = []
         self._due: float = 0  # samples that end before this one can complete no cut
         self._marked_us: int | None = None
-        self._marks = 0
-        self._cycled_s = self._looked_s = 0.0
+        self._marks = 0  # in a row
+        self._established_us = -math.inf  # until then there are trials, so no sine is looked for
+        self._latest: Epoch | None = None  # the latest trial or cycle
+        self._under_way_us = 0  # until when its series is taken to go on
         self.unused_marks = 0
         self.bounces_us: list[int] = []  # since they were last taken
 
@@ -109,11 +120,6 @@ class Epoching:
                     self.eye.advance(cutter.signals.stop, final=True)
                 yield from cutter.ready(final=True)
 
-    @property
-    def mostly_unused(self) -> bool:
-        """Whether it has chosen cycles, and most of the recording has none."""
-        return self._free and self.kind == "cycles" and self._looked_s > 3 * self._cycled_s + 30
-
     def _mark(self, onset_us: int, condition: Condition) -> None:
         before_us, self._marked_us = self._marked_us, onset_us
         if before_us is not None and abs(onset_us - before_us) < _BOUNCE_US:
@@ -121,19 +127,21 @@ class Epoching:
             return
         if self.eye:
             self.eye.shown(onset_us, condition)
-        if self._free and self.kind == "seconds":
-            self._turn_to("trials")
-        if self.kind != "trials":
+        in_a_sine = (latest := self._under_way(onset_us)) and latest.kind == "cycles"
+        if in_a_sine or self.announced in ("cycles", "seconds"):
             self.unused_marks += 1
             return
-        self._marks += 1
-        if self._marks == _ESTABLISHED:
-            self._finders = []
-        self._cutter.push_trial(onset_us, condition)
+        self._marks = self._marks + 1 if latest else 1
+        self._cut(Epoch(onset_us, condition), _PAUSE_US)
+        if self._marks >= ESTABLISHED_CUTS:
+            self._established_us = self._under_way_us
 
-    def _turn_to(self, kind: Cuts) -> None:
-        self.kind, self.unused_marks = kind, self._marks
-        self._cutter.forget_pending()
+    def _cut(self, cut: Epoch, pause_us: int) -> None:
+        self._latest, self._under_way_us = cut, cut.span_us[1] + pause_us
+        self._cutter.push(cut)
+
+    def _under_way(self, time_us: int) -> Epoch | None:
+        return self._latest if time_us < self._under_way_us else None
 
     def _push(self, block: Samples) -> Iterator[Epoch]:
         converter, cutter, layout = self._converter, self._cutter, self._layout
@@ -151,16 +159,29 @@ class Epoching:
 
     def _look(self, second: int) -> None:
         """`second` is the one that has just begun."""
-        found = [cycle for finder in self._finders for cycle in finder.find()]
+        in_trials = second * 1_000_000 < self._established_us
+        found = [] if in_trials else [each for finder in self._finders for each in finder.find()]
         for onset_us, condition in sorted(found, key=lambda cycle: cycle[0]):
-            if self.kind != "cycles":
-                self._turn_to("cycles")
-            self._cutter.push_trial(onset_us, condition, "cycles")
+            if onset_us < self._established_us - _PAUSE_US:  # it was one of those trials
+                continue
+            self._cut(
+                Epoch(onset_us, condition, "cycles"),
+                round(1e6 * condition.duration_s) + _FINDING_US,
+            )
             if self.eye:
                 self.eye.shown(onset_us, condition, is_cycle=True)
-            self._cycled_s += condition.duration_s
-        self._looked_s += 1
-        if self.kind == "seconds":
-            for each in range(max(self._second, second - 2), second):  # none deep in a gap
-                self._cutter.push_trial(each * 1_000_000, SECOND, "seconds")
+        for each in range(max(self._second, second - 2), second):  # none deep in a gap
+            self._cut_second(each * 1_000_000)
+        if self._cuts_saccades:
+            self._cutter.push_saccades()
         self._second = second
+
+    def _cut_second(self, onset_us: int) -> None:
+        """The papers' brief ramps are fitted as in the papers, without the time between them."""
+        latest = self._under_way(onset_us)
+        is_brief = (
+            latest and latest.series == "trials" and latest.condition.duration_s <= BRIEF_MS / 1000
+        )
+        if self._cuts_seconds and not (is_brief and self._has_eye_velocity):
+            during = latest.series if latest else None
+            self._cutter.push(Epoch(onset_us, SECOND, "seconds", during=during))

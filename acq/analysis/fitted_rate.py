@@ -43,7 +43,7 @@ def fitted_rate(
             new_cells_us.append(start.layout.time_us(event.sample))
         for epoch in epoching.feed(event):
             here = bisect_right(new_cells_us, epoch.onset_us) == session.sites.index(site)
-            if not (here and epoch.sweep and epoch.kind == site.plan.analysis.cuts):
+            if not (here and epoch.sweep and epoch.kind == site.leading.plan.analysis.cuts):
                 continue
             columns = _columns(epoch, unit, site.units.complex.get(unit), fit, analysis)
             first_s, last_s = (each / 1e6 for each in epoch.span_us)

@@ -103,7 +103,7 @@ def combine(paths: Sequence[Path], results: Sequence[Result]) -> Result:
             rejected=dict(sum((Counter(tally.rejected) for tally in counted), Counter())),
         )
     for path, label, result in zip(paths, labels(paths), results, strict=True):
-        for fit in result.fits:
+        for fit in {id(each): each for each in result.fits + result.paradigms}.values():
             fit.cell = cell_label(path, label, fit.cell)
         for progress in result.progress:
             progress.cell = cell_label(path, label, progress.cell)
@@ -114,6 +114,7 @@ def combine(paths: Sequence[Path], results: Sequence[Result]) -> Result:
             fault.text = f"{path}: {fault.text}"
         whole.fits += result.fits
         whole.progress += result.progress
+        whole.paradigms += result.paradigms
         whole.cycles += result.cycles
         whole.faults += result.faults
         whole.behaviours |= {label: result.behaviour} if result.behaviour else {}

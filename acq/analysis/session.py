@@ -2,7 +2,7 @@
 
 import logging
 import math
-from bisect import bisect_left
+from bisect import bisect_right
 from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,6 +11,7 @@ import numpy as np
 from msgspec import structs
 
 from acq.analysis.epoching import Epoching
+from acq.analysis.exclusions import Exclusions
 from acq.analysis.live_estimates import live_estimates
 from acq.analysis.recorded_terms import for_recording
 from acq.analysis.uncalibrated import uncalibrated_warnings
@@ -19,16 +20,16 @@ from acq.config.protocol import Goal
 from acq.config.request import AnalysisRequest
 from acq.errors import InputError
 from acq.events import Control, End, Exclusion, Start
-from acq.files.toml import suggestion, validate
-from acq.recording.exclusions import Range, parse_range
+from acq.files.toml import validate
 from acq.recording.joining import ANOTHER_RUN
 from acq.recording.reader import Recording
 from acq.recording.signals import rig_filter
 from acq.release import FULL_VERSION
 from decoder.cells import steering, waveform_design
+from decoder.cells.cut_series import Units
 from decoder.cells.fault_detector import Span
 from decoder.cells.findings import SiteFindings, findings
-from decoder.cells.recording_site import RecordingSite, Units
+from decoder.cells.recording_site import RecordingSite
 from decoder.cells.verdict import Aim
 from decoder.notices import Notice, add_notices, note, warning
 from decoder.results import Estimates, Fault, Outcome, Result, Tally, fault_notice, notices_of_cells
@@ -38,7 +39,8 @@ from hardware.events import Alarm, Event, Gap, joined
 
 _log = logging.getLogger(__name__)
 
-_PATIENCE_US = 5_000_000  # a rig's first trial is waited for this long, before seconds are reported
+#: Before seconds are reported, a rig's first trial is waited for this long, and then its next.
+_FIRST_TRIAL_US, _NEXT_TRIAL_US = 5_000_000, 20_000_000
 _REPORT_US = 500_000  # cycles are reported no more often
 _BOUNCES = "the trial marker bounces; only its first edge is taken, but check its wiring"
 
@@ -65,24 +67,18 @@ class Session:
             self._goal = self._goal.model_copy(update={"term": None})  # as when refitting a model
         self._designs = (start.config.get("protocol") or {}).get("schedule") == "designed"
         self._simple = np.flatnonzero([unit.kind == "simple" for unit in layout.units])
-        self._unit_of = {layout.units[unit].cell: unit for unit in self._simple.tolist()}
         self._share, self._has_task = share, bool(start.config.get("task"))
-        self._left_out: list[tuple[Span, str]] = []
-        #: Ranges of trials, some of which are to come, and the run in which they are counted.
-        self._numbered: list[tuple[Range, Span, Span]] = []
-        self._run = Span(-math.inf, math.inf, None)  # of several that were joined, the latest
-        self._of_run: list[Span] = []  # what was left out during it, and so ends with it
-        self._onsets_us: list[int] = []
-        self._new_cells_us: deque[int] = deque()
-        self._kind, self.reported = self._epoching.kind, 0
+        self.exclusions = Exclusions(layout, self._leave_out)
+        self._new_cells_us: list[int] = []
+        self.reported = 0
         self._first_us: int | None = None
-        self._reported_us = -math.inf
+        self._reported_us = self._trial_us = -math.inf
         self.latest: dict[RecordingSite, SiteFindings] = {}  # behind the last result or estimates
         #: One for each time that the electrode found a new cell; the last is the current one.
         self.sites: list[RecordingSite] = []
         self._begin_site()
         for text in request.exclude:
-            self._exclude(text, Span(-math.inf, math.inf, None))
+            self.exclusions.add_range(text, of_this_run=False)
 
     def feed(self, event: Event) -> Iterator[Epoch]:
         """Take in an event. It yields each trial after which there are new estimates."""
@@ -91,31 +87,31 @@ class Session:
                 self._new_cells_us.append(self.layout.time_us(sample))
             case Control(_, "exclude", text):
                 try:
-                    self._of_run.append(self._exclude(text, self._run))
+                    self.exclusions.add_range(text, of_this_run=True)
                 except InputError as error:  # the monitor checks first, and other senders may not
                     _log.warning("%s", error)
             case Gap(first, _, reason) if reason.startswith(ANOTHER_RUN):
-                self._end_run(self.layout.time_us(first))
-            case Exclusion(start_us, stop_us, cell, reason) if not cell or cell in self._unit_of:
-                last_us = math.inf if stop_us is None else stop_us
-                self._leave_out(Span(start_us, last_us, self._unit_of.get(cell)), reason)
+                self.exclusions.end_run(self.layout.time_us(first))
+            case Exclusion(start_us, stop_us, cell, reason):
+                self.exclusions.add_span(start_us, stop_us, cell, reason)
         for epoch in self._epoching.feed(event):
-            epoch = self._learn(epoch)
+            self.exclusions.count(epoch)
+            epoch = self.site_at(epoch.onset_us).add(epoch)
             if self._is_due(epoch):
                 self.reported += 1
                 yield epoch
         while self._epoching.bounces_us:
-            time_us = self._epoching.bounces_us.pop(0)
-            self.sites[-1].fault_detector.note("marker", None, time_us, _BOUNCES).stop_s = (
-                time_us / 1e6
+            time_us, detector = (
+                self._epoching.bounces_us.pop(0),
+                self.sites[-1].leading.fault_detector,
             )
+            detector.note("marker", None, time_us, _BOUNCES).stop_s = time_us / 1e6
 
-    def check_range(self, text: str) -> Range:
-        wanted = parse_range(text)
-        if wanted.cell and wanted.cell not in self._unit_of:
-            hint = suggestion(wanted.cell, list(self._unit_of)[:20])
-            raise InputError(f"cannot leave out {text!r}: there is no cell {wanted.cell}{hint}")
-        return wanted
+    def site_at(self, time_us: int) -> RecordingSite:
+        number = bisect_right(self._new_cells_us, time_us)
+        while len(self.sites) <= number:
+            self._begin_site()
+        return self.sites[number]
 
     def estimates(self, epoch: Epoch) -> Estimates:
         """The state of the current cells just after a trial."""
@@ -143,22 +139,23 @@ class Session:
         if all(each.final for each in judged):
             why = f"{failed[0].cell}: {failed[0].reason}" if failed else ""
             advice = structs.replace(advice, done=True, failure=why)
-        if not (cells and site.estimator.ensembles):
+        estimator = site.leading.estimator
+        if not (cells and estimator.ensembles):
             return advice
         if self._has_task:
-            estimates = live_estimates(site.estimator, latest, {names[i]: i for i in cells})
+            estimates = live_estimates(estimator, latest, {names[i]: i for i in cells})
             advice = structs.replace(advice, estimates=estimates)
         neediest = max(cells, key=lambda i: latest.judgements[i].progress.trials_remaining or 0)
         cell = latest.cells[neediest]
         if self._designs:
-            gains = waveform_design.gains(site.estimator, cell.rls)
+            gains = waveform_design.gains(estimator, cell.rls)
         else:
-            gains = steering.gains(site.estimator, neediest, cell.fits[0].axis_deg or 0.0)
-        preferred_deg = steering.preferred_direction(site.estimator, cells[0])
+            gains = steering.gains(estimator, neediest, cell.fits[0].axis_deg or 0.0)
+        preferred_deg = steering.preferred_direction(estimator, cells[0])
         return structs.replace(advice, preferred_deg=preferred_deg, gains=gains)
 
     def result(self) -> Result:
-        fitted = [site for site in self.sites if site.estimator.trials]
+        fitted = [site for site in self.sites if site.has_data]
         return self._result(fitted or self.sites[:1], None)
 
     def alarms(self) -> list[Alarm]:
@@ -170,30 +167,20 @@ class Session:
                 fault_notice(fault).code,
             )
             for site in self.sites
-            for fault in site.fault_detector.faults
+            for fault in site.faults()
         ]
 
     def faults(self) -> list[Fault]:
         """What the decoder has noticed, and what was left out on request."""
-        asked = [
-            Fault(
-                kind="user",
-                cell=None if span.unit is None else self.layout.units[span.unit].cell,
-                start_s=span.first_us / 1e6,
-                stop_s=span.last_us / 1e6 if span.last_us < math.inf else None,
-                text=reason,
-            )
-            for span, reason in self._left_out
-            if span.first_us < span.last_us
-        ]
-        noticed = [
-            structs.replace(fault) for site in self.sites for fault in site.fault_detector.faults
-        ]
-        return sorted(noticed + asked, key=lambda fault: (fault.start_s, fault.cell or ""))
+        faults = [
+            fault for site in self.sites for fault in site.faults()
+        ] + self.exclusions.faults()
+        return sorted(faults, key=lambda fault: (fault.start_s, fault.cell or ""))
 
     def rejections(self) -> dict[int, str]:
         """Why each rejected trial was, by its onset in µs."""
-        return {time: why for site in self.sites for time, why in site.count.reasons.items()}
+        counts = [series.count for site in self.sites for series in site.alike()]
+        return {time: why for count in counts for time, why in count.reasons.items()}
 
     def _result(self, sites: list[RecordingSite], only: str | None) -> Result:
         result = Result(trials=self._tally(), fits=[], faults=self.faults(), software=FULL_VERSION)
@@ -205,8 +192,9 @@ class Session:
             result.fits += [fit for cell in found.cells for fit in cell.fits]
             result.progress += [each.progress for each in found.judgements]
             result.cycles += found.cycles
-            result.readout = site.readout.score if site.readout else None
-            choices += site.plan.notes
+            result.paradigms += found.paradigms
+            result.readout = readout.score if (readout := site.leading.readout) else None
+            choices += found.choices
             add_notices(result, found.notices)
         choices = [*dict.fromkeys(choices), *self._assumptions()]
         result.choices = [each.text for each in choices]
@@ -214,91 +202,58 @@ class Session:
         result.notices += notices_of_cells(result)
         return result
 
-    def _learn(self, epoch: Epoch) -> Epoch:
-        if epoch.kind != self._kind:  # what went before is of another kind, and cannot be pooled
-            self._kind, self._onsets_us, self._reported_us = epoch.kind, [], -math.inf
-            self.sites.pop()
-            self._begin_site()
-        while self._new_cells_us and self._new_cells_us[0] <= epoch.onset_us:
-            self._new_cells_us.popleft()
-            self._begin_site()
-        self._onsets_us.append(epoch.onset_us)
-        self._place_numbered()
-        return self.sites[-1].add(epoch)
-
     def _is_due(self, epoch: Epoch) -> bool:
+        if epoch.kind == "saccades":
+            return False
         self._first_us = epoch.onset_us if self._first_us is None else self._first_us
         if epoch.kind == "seconds" and "cuts" in self.analysis.choose:
-            return epoch.onset_us - self._first_us >= _PATIENCE_US
+            waited = epoch.onset_us - self._first_us >= _FIRST_TRIAL_US
+            between_trials = epoch.during or epoch.onset_us - self._trial_us < _NEXT_TRIAL_US
+            return waited and not (between_trials or self._epoching.announced)
+        self._trial_us = epoch.span_us[1]
         if epoch.kind == "cycles" and epoch.onset_us - self._reported_us < _REPORT_US:
             return False
         self._reported_us = epoch.onset_us
         return True
 
-    def _exclude(self, text: str, run: Span) -> Span:
-        """Leave out a range as a user writes it."""
-        wanted = self.check_range(text)
-        unit = self._unit_of.get(wanted.cell)
-        if wanted.in_seconds:
-            span = Span(wanted.first * 1e6, wanted.last * 1e6, unit)
-        else:
-            span = Span(math.inf, math.inf, unit)
-            self._numbered.append((wanted, span, run))
-            self._place_numbered()
-        self._leave_out(span, f"left out on request ({text})")
-        return span
-
-    def _end_run(self, time_us: int) -> None:
-        for span in self._run, *self._of_run:
-            span.last_us = min(span.last_us, time_us)
-        self._run, self._of_run = Span(time_us, math.inf, None), []
-
-    def _leave_out(self, span: Span, reason: str) -> None:
-        taken = [each for site in self.sites if (each := site.leave_out(span))]
-        if taken:
-            first_s, last_s = taken[0][0] / 1e6, taken[-1][1] / 1e6
-            reason += f"; all from {first_s:.0f} to {last_s:.0f} s had to go with it"
-        self._left_out.append((span, reason))
-
-    def _place_numbered(self) -> None:
-        """A range of trials gets its ends as those trials come."""
-        for wanted, span, run in self._numbered:
-            onsets_us = self._onsets_us[
-                bisect_left(self._onsets_us, run.first_us) : bisect_left(
-                    self._onsets_us, run.last_us
-                )
-            ]
-            if max(wanted.first, 1) <= len(onsets_us):
-                span.first_us = onsets_us[max(int(wanted.first), 1) - 1] + 1000
-            if 1 <= wanted.last <= len(onsets_us):
-                span.last_us = onsets_us[int(wanted.last) - 1] + 2000
+    def _leave_out(self, span: Span) -> list[tuple[int, int]]:
+        return [taken for site in self.sites if (taken := site.leave_out(span))]
 
     def _begin_site(self) -> None:
         units, share = self.layout.units, self._share
         suffix = f"#{len(self.sites) + 1}" if self.sites else ""
         own = np.array_split(self._simple, share[1])[share[0] - 1] if share else self._simple
+        unit_of = {units[unit].cell: unit for unit in self._simple.tolist()}
         climbing = {
-            self._unit_of[unit.cell]: column
+            unit_of[unit.cell]: column
             for column, unit in enumerate(units)
-            if unit.kind == "complex" and unit.cell in self._unit_of
+            if unit.kind == "complex" and unit.cell in unit_of
         }
         reads_out = bool(share and share[0] == 1 and len(self._simple) > 1)  # of all shares' cells
         cells = {units[unit].cell + suffix: unit for unit in own.tolist()}
-        analysis = self.analysis.model_copy(update={"cuts": self._kind})
-        spans = [span for span, _ in self._left_out]
         columns = Units(cells, self._simple, climbing, reads_out, fitted=bool(share))
         if 0 < len(own) < len(self._simple):
             columns = replace(columns, kept=range(own[0], own[-1] + 1))
-        self.sites.append(RecordingSite(analysis, columns, self.layout.rate_hz, spans))
+        rate_hz, spans = self.layout.rate_hz, self.exclusions.spans
+        self.sites.append(
+            RecordingSite(self.analysis, columns, rate_hz, spans, self._epoching.announced)
+        )
 
     def _tally(self) -> Tally:
-        counts = [site.count for site in self.sites if site.plan.analysis.cuts == self._kind]
+        leading = [site.leading.plan.analysis.cuts for site in self.sites]
+        cuts = [*leading[:1], *(each for each in leading if each != "seconds")][-1]
+        counts = [
+            series.count
+            for site in self.sites
+            for series in site.series.values()
+            if series.plan.analysis.cuts == cuts
+        ]
         tally = Tally(
-            cuts=self._kind,
+            cuts=cuts,
             seconds=round(sum(count.seconds for count in counts), 3),
             usable_seconds=round(sum(count.usable_seconds for count in counts), 3),
         )
-        if self._kind != "seconds":
+        if cuts != "seconds":
             rejected = sum((count.by_reason for count in counts), Counter[str]())
             tally.presented, tally.rejected = sum(c.presented for c in counts), dict(rejected)
             tally.accepted = tally.presented - rejected.total()
@@ -321,10 +276,6 @@ class Session:
         if marks := self._epoching.unused_marks:
             texts["marks-unused"] = (
                 f"{marks} trial marks are not used; --preset pursuit would fit by them"
-            )
-        if self._epoching.mostly_unused:
-            texts["time-unused"] = (
-                "most of the recording is no sine; --preset continuous would fit it all"
             )
         return [note(code, text) for code, text in texts.items()]
 

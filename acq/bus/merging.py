@@ -41,10 +41,12 @@ class EstimateMerger:
             structs.replace(each, cells=[c for part in parts for c in _cells_of(part, each)])
             for each in parts[0].cycles
         ]
+        paradigms = [fit for part in parts for fit in part.paradigms]
         return structs.replace(
             parts[0],
             fits=fits,
             progress=progress,
+            paradigms=paradigms,
             faults=faults,
             cycles=cycles,
             warnings=list(dict.fromkeys(text for part in parts for text in part.warnings)),

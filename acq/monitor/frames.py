@@ -119,13 +119,17 @@ def _conditions(site: RecordingSite | None) -> dict[str, Condition]:
     """By direction and then by speed. Where trials do not repeat, most are not worth a row."""
     if site is None:
         return {}
-    shown = site.count.conditions if site.plan.analysis.repeats else site.estimator.averaged()
+    shown = (
+        site.leading.count.conditions
+        if site.leading.plan.analysis.repeats
+        else site.leading.estimator.averaged()
+    )
 
     def order(each: Condition) -> tuple[bool, bool, float, float, str]:
         place = each.direction_deg or 0, each.speed_deg_s or 0
         return each.survey, bool(each.pulses), *place, each.name
 
-    conditions = sorted((site.count.conditions[name] for name in shown), key=order)
+    conditions = sorted((site.leading.count.conditions[name] for name in shown), key=order)
     return {each.name: each for each in conditions}
 
 
@@ -134,11 +138,11 @@ def _usable(tally: Tally) -> str:
 
 
 def _count(site: RecordingSite, condition: str) -> tuple[str, int, dict[str, int]]:
-    ensemble = site.estimator.ensembles.get(condition)
+    ensemble = site.leading.estimator.ensembles.get(condition)
     return (
         condition,
         ensemble.trials if ensemble else 0,
-        dict(site.count.rejected.get(condition, {})),
+        dict(site.leading.count.rejected.get(condition, {})),
     )
 
 

@@ -31,7 +31,10 @@ def responses(
     plots = {name: Plot() for name in ("raster", "average", "components", "cd", "tuning")}
     if site is None:
         return plots
-    averaged, whole, rls = site.estimator.averaged(), *map(cell.fits.get, ("ensemble", "rls"))
+    averaged, whole, rls = (
+        site.leading.estimator.averaged(),
+        *map(cell.fits.get, ("ensemble", "rls")),
+    )
     ensemble = averaged.get(condition)
     plots["tuning"] = _tuning(list(averaged.values()), cell, ensemble)
     if ensemble:
@@ -40,7 +43,7 @@ def responses(
         plots |= _cycle(cycle)
     elif ensemble and whole and whole.axis_deg is not None:
         plots |= _average(site, ensemble, cell.unit, whole)
-    elif rls and rls.cd is not None and site.estimator.recent:
+    elif rls and rls.cd is not None and site.leading.estimator.recent:
         plots |= _latest(site, cell.unit, rls)
     return plots
 
@@ -59,17 +62,17 @@ def _raster(ensemble: Ensemble, unit: int) -> Plot:
 
 def _average(site: RecordingSite, ensemble: Ensemble, unit: int, whole: Fit) -> dict[str, Plot]:
     """The reconstruction is that of the condition's own fit."""
-    analysis = site.plan.analysis
+    analysis = site.leading.plan.analysis
     analysis = analysis if whole.lags_ms == analysis.lags_ms else analysis.widened()
     axis, units, x = unit_vectors(whole.axis_deg or 0), np.array([unit]), _window_ms(ensemble)
     average, time_ms = ensemble.along(axis, units, analysis), np.array(ensemble.window.firing_ms)
     shown = np.where(average.usable, 1, np.nan)
     rate = average.rate[:, 0] * shown
     plots = {"average": Plot(x, span(rate, 0), {"firing": layer(time_ms, rate)})}
-    if site.estimator.fixating:
+    if site.leading.estimator.fixating:
         return plots
-    apart = analysis.guard_ensemble and stand_apart(site.estimator.pooled())
-    others = [each.along(axis, units, analysis, apart) for each in site.estimator.pooled()]
+    apart = analysis.guard_ensemble and stand_apart(site.leading.estimator.pooled())
+    others = [each.along(axis, units, analysis, apart) for each in site.leading.estimator.pooled()]
     if not (average.enough and any(each.enough for each in others)):
         return plots
     scan, pooled = LagScan([average]), LagScan([each for each in others if each.enough], apart)
@@ -112,8 +115,8 @@ def _cycle(cycle: CycleAverage) -> dict[str, Plot]:
 
 
 def _latest(site: RecordingSite, unit: int, rls: Fit) -> dict[str, Plot]:
-    trials = list(site.estimator.recent)[-_LATEST_TRIALS:]
-    found = excerpt(trials, unit, rls, site.plan.analysis)
+    trials = list(site.leading.estimator.recent)[-_LATEST_TRIALS:]
+    found = excerpt(trials, unit, rls, site.leading.plan.analysis)
     time_s, x = found.time_s, (float(found.time_s[0]), float(found.time_s[-1]))
     fitted = found.parts.sum(axis=1).clip(0)
     layers = {"firing": layer(time_s, found.rate), "model": layer(time_s, fitted)}

@@ -198,7 +198,7 @@ class _Control(_Guarded):
             self.refuse(400, f"A note has at most {_LONGEST_NOTE} characters.")
         if request.action == "exclude" and (board := self.server.feed.board):
             try:
-                board.session.check_range(request.text)
+                board.session.exclusions.check(request.text)
             except InputError as error:
                 self.write(msgspec.json.encode({"sent": False, "why": str(error)}))
                 return

@@ -32,9 +32,10 @@ class Gatherer:
     def feed(self, event: Event) -> None:
         for epoch in self.session.feed(event):
             site = self.session.sites[-1]
-            if self._drawn and site.estimator.trials >= _HISTORY_GROWTH * self._noted.get(site, 12):
-                self._noted[site] = site.estimator.trials
-                cells = site.estimator.fits(epoch.condition.name, checked=False)[: self._drawn]
+            estimator = site.leading.estimator
+            if self._drawn and estimator.trials >= _HISTORY_GROWTH * self._noted.get(site, 12):
+                self._noted[site] = estimator.trials
+                cells = estimator.fits(epoch.condition.name, checked=False)[: self._drawn]
                 self._history[site].append([cell.fits[:2] for cell in cells])
 
     def cells(self, result: Result) -> list[FittedCell]:
@@ -42,14 +43,14 @@ class Gatherer:
         return [
             self._cell(site, found, index, result.cycles)
             for site, found in self.session.latest.items()
-            if site.estimator.trials
+            if site.leading.estimator.trials
             for index in range(len(found.cells))
         ]
 
     def _cell(
         self, site: RecordingSite, found: SiteFindings, index: int, cycles: list[CycleAverage]
     ) -> FittedCell:
-        estimator, cell, drawn = site.estimator, found.cells[index], index < self._drawn
+        estimator, cell, drawn = site.leading.estimator, found.cells[index], index < self._drawn
         name, unit, responses = estimator.cells[index], int(estimator.units[index]), []
         if view := cell.view:
             kinds = groups.kinds_of(estimator.series(), view.axis_deg)

@@ -92,7 +92,7 @@ def of_events(
     session, *others = (gatherer.session for gatherer in gatherers)
     other = others[0].analysis if others else None
     procedures = extraction.of_session(session, request.calibration is not None, other)
-    analyses = [next(iter(each.latest)).plan.analysis for each in (session, *others)]
+    analyses = [next(iter(each.latest)).leading.plan.analysis for each in (session, *others)]
     return FittedFile(results[0], list(cells.values()), procedures, analyses, ledger.totals())
 
 

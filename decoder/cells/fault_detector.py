@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from decoder.cells.isolation import Isolation, IsolationChanges, StartingPositions
+from decoder.cells.isolation import Isolation, IsolationChanges, StartingPositions, place_of
 from decoder.results import Fault, FaultKind
 from decoder.signal.epochs import BASELINE_MS, Epoch
 from decoder.signal.faults import ResponseCheck, VelocityCheck
@@ -29,9 +29,11 @@ class Span:
     first_us: float
     last_us: float = math.inf
     unit: int | None = None
+    tail_us: float = 0  # where `last_us` only picks out a trial: how long that trial goes on
 
     def touches(self, epoch: Epoch) -> bool:
-        return epoch.span_us[0] < self.last_us and self.first_us < epoch.span_us[1]
+        last_us = self.last_us + self.tail_us * (epoch.kind in ("seconds", "saccades"))
+        return epoch.span_us[0] < last_us and self.first_us < epoch.span_us[1]
 
 
 class FaultDetector:
@@ -66,10 +68,11 @@ class FaultDetector:
     ) -> list[Span]:
         """The spans in which cells have just been found to be lost. They may begin long ago.
 
+        A second is not checked while trials or cycles are, since they compare like with like.
         Without trials, `predicted` has each cell's count over the usable `rows` of the window.
         """
         sweep = epoch.sweep
-        if sweep is None or epoch.rejection or epoch.baseline is None:
+        if sweep is None or epoch.rejection or epoch.baseline is None or epoch.during:
             return []
         firing = sweep.window.firing_ms
         counts = sweep.counts[sweep.in_window]
@@ -102,7 +105,8 @@ class FaultDetector:
         if self._crowd.lost[0]:
             return spans
         baseline, window = both[:, self._units]
-        changes = self.isolation.add_trial(*trial, baseline, window, share)
+        place = place_of(before if rests else sweep.signals["eye_pos"][sweep.in_window])
+        changes = self.isolation.add_trial(*trial, baseline, window, share, place)
         return spans + self._record(changes, epoch, crowd=False)
 
     def note(self, kind: FaultKind, cell: str | None, first_us: float, text: str) -> Fault:

@@ -21,10 +21,19 @@ from decoder.thresholds import (
 
 _HISTORY = 128  # trials
 _SPANS = 1, 2, 4, 8, 16, 32  # of the latest trials, over which a change is looked for
-_MOST_CONDITIONS = 128
+_MOST_CONDITIONS = 256  # and places
 _SHORT_TRIALS, _SHORT_OF_CHANCE = 20, 1 / 3
 _BIN_MS, _BURST_SPIKES = 50, 10  # faster firing may have short intervals by right
 _STARTS, _ASTRAY_DEG, _ASTRAY_SCATTERS = 16, 1.0, 4
+_PLACE_DEG = 4
+
+Place = tuple[int, int]
+
+
+def place_of(position: np.ndarray) -> Place:
+    """The square of a grid in which the eye is, on average over (time, 2)."""
+    across, up = np.rint(np.nan_to_num(position.mean(axis=0)) / _PLACE_DEG).astype(int).tolist()
+    return across, up
 
 
 class StartingPositions:
@@ -86,7 +95,7 @@ class Isolation:
         self.lost = np.zeros(cells, bool)
         self.warnings: list[dict[str, Notice]] = [{} for _ in range(cells)]  # by code; they stay
         self._baseline = _UsualCount(cells)
-        self._windows: dict[str, _UsualCount] = {}
+        self._usual: dict[str | Place, _UsualCount] = {}  # of windows, and of baselines
         # Newest first: (trial, in all or in the baseline, seen or expected, cell)
         self._counts = np.zeros((0, 2, 2, cells))
         self._onsets_us: list[int] = []
@@ -103,15 +112,20 @@ class Isolation:
         baseline: np.ndarray,
         window: np.ndarray,
         share: float,
+        place: Place = (0, 0),
     ) -> IsolationChanges:
-        """`window` has the spikes of this `share` of the window."""
-        usual = self._windows.get(condition, _UsualCount(len(window)))
-        if len(self._windows) < _MOST_CONDITIONS:
-            self._windows[condition] = usual
-        before = _paired(baseline, self._baseline.mean)
+        """`window` has the spikes of this `share` of the window.
+
+        The baseline is compared with those at the same `place` of the eye. A cell that is lost may
+        never be seen at a known place again, so it can come back at any.
+        """
+        usual, here = self._usual_in(condition), self._usual_in(place)
+        anywhere = np.where(self.lost, self._baseline.mean, np.nan)
+        before = _paired(baseline, np.where(np.isfinite(here.mean), here.mean, anywhere))
         during = _paired(window, share * usual.mean)
         changes = self._judge(onset_us, np.array([before + during, before]))
         self._baseline.add(baseline, ~self.lost)
+        here.add(baseline, ~self.lost)
         usual.add(window, ~self.lost, share)
         return changes
 
@@ -148,6 +162,12 @@ class Isolation:
                 "the cell may be injured, or another may be in the window; check the isolation"
             )
             self._warn(cell, warning("short-intervals", text))
+
+    def _usual_in(self, key: str | Place) -> _UsualCount:
+        usual = self._usual.get(key) or _UsualCount(len(self.lost))
+        if len(self._usual) < _MOST_CONDITIONS:
+            self._usual[key] = usual
+        return usual
 
     def _warn(self, cell: int, notice: Notice) -> None:
         self.warnings[cell].setdefault(notice.code, notice)
@@ -208,7 +228,7 @@ class Isolation:
         first = int((seen - (1 + factor) / 2 * (expected + 0.1)).cumsum().argmax())
         changes.appeared[cell] = self._onsets_us[max(first - 1, 0)]
         self._since[cell] = self._rises[..., cell] = 0
-        for usual in self._baseline, *self._windows.values():
+        for usual in self._baseline, *self._usual.values():
             usual.forget(cell)
 
     def _note_scatter(self, trial: np.ndarray) -> None:

@@ -1,223 +1,146 @@
 """The cells at one place of the electrode: from the start, or from a "new cell" on."""
 
-import logging
-import sys
-from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
-import numpy as np
+from msgspec import structs
 
-from decoder.cells.fault_detector import FaultDetector, Span
-from decoder.cells.readout import Readout
-from decoder.condition import Condition
-from decoder.fitting import choices
-from decoder.fitting.choices import Plan
-from decoder.fitting.estimator import Estimator
-from decoder.settings import Analysis
-from decoder.signal import masks
-from decoder.signal.epochs import Epoch
+from decoder.cells.cut_series import CutSeries, Units
+from decoder.cells.fault_detector import Span
+from decoder.fitting.saccadic import SaccadeResponses
+from decoder.results import Fault
+from decoder.settings import Analysis, Cuts
+from decoder.signal.epochs import ESTABLISHED_CUTS, Epoch, Series
+from decoder.signal.paradigms import Paradigms
 
-_log = logging.getLogger(__name__)
-
-#: The first trials are kept, so that they can be learned again under a better plan.
-PILOT_TRIALS, _PILOT_MS, _FEWEST_PILOT = 64, 100_000, 8
-_PREDICT_EVERY = 16  # trials
-
-
-@dataclass(frozen=True)
-class Units:
-    """Columns of the spike counts."""
-
-    cells: Mapping[str, int]
-    simple: np.ndarray  # all cells', whoever fits them
-    complex: Mapping[int, int] = field(default_factory=dict)  # by the column of the simple spikes
-    read_out: bool = False
-    fitted: bool = True  # or the cells are only watched and averaged
-    #: The columns that are averaged. The estimator counts its own from the first of these.
-    kept: range = range(sys.maxsize)
-
-
-@dataclass
-class Count:
-    """What became of the trials."""
-
-    conditions: dict[str, Condition] = field(default_factory=dict)
-    rejected: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
-    reasons: dict[int, str] = field(default_factory=dict)  # of each rejected trial, by its onset
-    presented: int = 0
-    seconds: float = 0.0
-    usable_seconds: float = 0.0
-    taken_out: int = 0  # trials that had been accepted, long before they were left out
-
-    @property
-    def by_reason(self) -> Counter[str]:
-        return sum(self.rejected.values(), Counter(excluded=self.taken_out)) + Counter()
+_PRECEDENCE: tuple[Series, ...] = "trials", "sine trials", "cycles", "fixation trials"
+_STRAY_SHARE, _STRAY_AFTER_S = 0.2, 60
 
 
 class RecordingSite:
-    """What it holds depends on its cuts and their order, never on when it is asked for results."""
+    """A day has several paradigms, so each series of cuts has its own plan and its own estimator.
 
-    def __init__(self, asked: Analysis, units: Units, rate_hz: float, left_out: list[Span]) -> None:
+    The series of seconds is the whole recording, and overlaps the others. `announced` is the kind
+    of cut that the analysis or the rig's config promises, if it does.
+    """
+
+    def __init__(
+        self,
+        asked: Analysis,
+        units: Units,
+        rate_hz: float,
+        left_out: list[Span],
+        announced: Cuts | None,
+    ) -> None:
         self._asked, self.units, self._rate_hz = asked, units, rate_hz
-        self._asked_out, self._left_out = list(left_out), list(left_out)
-        self.fault_detector = FaultDetector(units.cells, units.simple)
-        self.plan = Plan(asked)
-        self._pilot: list[Epoch] | None = []
-        self._start_over()
+        self._left_out, self._announced = list(left_out), announced
+        self.series: dict[Series, CutSeries] = {}
+        self._latest: Series = announced or "seconds"  # of the latest trial or cycle, if any
+        self._series(self._latest)
+        self._paradigms = Paradigms()
+        self._ongoing: Series | None = None
+        #: Each loss of spikes that trials or cycles showed, and its twin among the seconds.
+        self._twins: dict[int, tuple[Series, Span, Span]] = {}
+        self.saccades = SaccadeResponses(asked, units.cells if units.fitted else {}, rate_hz)
+        self._among_seconds: set[Series | None] = set()
+
+    @property
+    def leading(self) -> CutSeries:
+        """The series that the averages, the tally and the choice of the next trial come from."""
+        for name in _PRECEDENCE:
+            if name in self.series and self.series[name].count.presented >= ESTABLISHED_CUTS:
+                return self.series[name]
+        latest, whole = self.series[self._latest], self.series.get("seconds")
+        if self._announced or whole is None or whole.count.seconds < _STRAY_AFTER_S:
+            return latest
+        return latest if latest.count.seconds > _STRAY_SHARE * whole.count.seconds else whole
+
+    @property
+    def has_data(self) -> bool:
+        return bool(self.leading.estimator.trials)
+
+    def alike(self) -> Iterator[CutSeries]:
+        """The leading series, and the others whose cuts are counted with its own."""
+        cuts = self.leading.plan.analysis.cuts
+        return (each for each in self.series.values() if each.plan.analysis.cuts == cuts)
+
+    def other_cuts(self) -> int:
+        """How many count towards the fewest trials of the goal, besides the leading series' own.
+
+        A rig's own trials are counted as trials. Marks alone must not make a cell take longer.
+        """
+        own = self.leading.estimator.trials
+        if self._announced or "seconds" not in self.series:
+            return sum(each.estimator.trials for each in self.alike()) - own
+        return max(0, self.series["seconds"].estimator.trials - own)
+
+    def is_among_seconds(self, series: CutSeries) -> bool:
+        """The papers' brief ramps are not."""
+        return any(series is self.series.get(name) for name in self._among_seconds if name)
 
     def add(self, epoch: Epoch) -> Epoch:
         """Learn from a cut. Gives it back, with its rejection if it has one."""
-        if not any(span.unit is None and span.touches(epoch) for span in self._asked_out):
-            epoch = self._guarded(epoch, self._screened)
-        learned, count = self._learn(epoch), self.count.presented
-        if (pilot := self._pilot) is not None:
-            pilot.append(epoch)
-            kept_ms = sum(len(each.sweep.counts) for each in pilot if each.sweep)
-            if count == PILOT_TRIALS or (kept_ms > _PILOT_MS and count >= _FEWEST_PILOT):
-                self._pilot = None
-            if self._pilot is None or count.bit_count() == 1:
-                self._guarded(epoch, lambda _: self._choose_settings_again(pilot))
-                return replace(epoch, rejection=self.count.reasons.get(epoch.onset_us))
-        elif count % _PREDICT_EVERY == 0:
-            self._guarded(epoch, lambda _: self._predict(afresh=False))
-        return learned
-
-    @property
-    def head_came_late(self) -> bool:
-        """Whether the model would have been given the head's term, had the pilot shown the need."""
-        chosen_for_good = self._pilot is None and "terms" in self._asked.choose
-        return chosen_for_good and self.fault_detector.head.lacks_term(self.plan.analysis)
+        if epoch.kind == "saccades":
+            spans = [*self._left_out, *self._losses()]
+            self.saccades.add(epoch, {span.unit for span in spans if span.touches(epoch)})
+            return epoch
+        name = epoch.series if "cuts" in self._asked.choose else epoch.kind
+        series = self._series(name)
+        if name == "seconds":
+            epoch = replace(epoch, paradigm=self._paradigms.of(epoch))
+            self._ongoing = epoch.during
+            self._among_seconds.add(epoch.during)
+            self._follow_losses(epoch)
+        else:
+            self._latest = self._ongoing = name
+        known = len(series.losses)
+        epoch = series.add(epoch)
+        for span in series.losses[known:]:
+            self.saccades.leave_out(span.first_us, span.last_us, span.unit)
+            if name != "seconds" and (whole := self.series.get("seconds")):
+                self._twins[id(span)] = name, span, (twin := replace(span))
+                whole.leave_out(twin)
+        return epoch
 
     def leave_out(self, span: Span) -> tuple[int, int] | None:
-        """Once the pilot is over, whole stretches of trials must go: it then gives their span."""
-        self._asked_out.append(span)
-        return self._leave_out(span)
-
-    def _leave_out(self, span: Span) -> tuple[int, int] | None:
+        """Gives the wider span that the leading series had to leave out, if it had to."""
         self._left_out.append(span)
-        if self._pilot is not None:
-            if any(map(span.touches, self._pilot)):
-                self._refit_pilot(self._pilot, cells_only=span.unit is not None)
-            return None
-        kept, before = self.units.kept, self.estimator.trials
-        if span.unit is not None and span.unit not in kept:
-            return None
-        column = None if span.unit is None else kept.index(span.unit)
-        taken = self.estimator.leave_out(span.first_us, span.last_us, column)
-        if gone := before - self.estimator.trials:
-            self.count.taken_out += gone
-            self.count.usable_seconds *= 1 - gone / before
-        return taken
+        self.saccades.leave_out(span.first_us, span.last_us, span.unit)
+        taken = {each: each.leave_out(span) for each in self.series.values()}
+        return taken[self.leading]
 
-    def _guarded(self, epoch: Epoch, work: Callable[[Epoch], Epoch | None]) -> Epoch:
-        """One trial that cannot be decoded must not cost the rest."""
-        try:
-            return work(epoch) or epoch
-        except Exception as error:
-            _log.exception("the trial at %.3f s could not be decoded", epoch.onset_us / 1e6)
-            text = f"a trial could not be decoded ({error!r}); please report this, with the log"
-            self.fault_detector.note("error", None, epoch.onset_us, text).stop_s = (
-                epoch.span_us[1] / 1e6
-            )
-            return replace(epoch, sweep=None, rejection="error")
+    def faults(self) -> list[Fault]:
+        """Each once, though it may have been noticed both in the trials and in the seconds."""
+        found: list[Fault] = []
+        for name in sorted(self.series, key=lambda name: name == "seconds"):
+            series, known = self.series[name], list(found)
+            for fault in map(structs.replace, series.fault_detector.faults):
+                if fault.stop_s is None and name not in ("seconds", self._ongoing):
+                    fault.stop_s = series.end_us / 1e6  # this series cannot see it end
+                found += [fault] * (not any(_is_same(fault, other) for other in known))
+        return found
 
-    def _screened(self, epoch: Epoch) -> Epoch:
-        epoch = self.fault_detector.check_eye(epoch)
-        for span in self.fault_detector.check_spikes(epoch, *self._expected_spikes(epoch)):
-            self._leave_out(span)
-        return epoch
+    def _series(self, name: Series) -> CutSeries:
+        if name not in self.series:
+            cuts = name if name in ("seconds", "cycles") else "trials"
+            asked = self._asked.model_copy(update={"cuts": cuts})
+            self.series[name] = CutSeries(asked, self.units, self._rate_hz, self._left_out)
+        return self.series[name]
 
-    def _predict(self, afresh: bool) -> None:
-        analysis = self.plan.analysis
-        if self.estimator.cells and (analysis.floor or analysis.cuts == "seconds"):
-            self.estimator.single_trials.update_predictor(self.estimator.predictor(), afresh)
+    def _losses(self) -> list[Span]:
+        going_on = [self.series.get(name) for name in ("seconds", self._ongoing) if name]
+        return [span for series in going_on if series for span in series.losses]
 
-    def _choose_settings_again(self, pilot: list[Epoch]) -> None:
-        sound = [
-            epoch
-            for epoch in pilot
-            if epoch.sweep
-            and not epoch.rejection
-            and not any(span.unit is None and span.touches(epoch) for span in self._left_out)
-        ]
-        before, self.plan = self.plan, choices.choose(self._asked, sound, self._rate_hz)
-        if self.plan != before or not self.plan.analysis.repeats:  # the noise is known better
-            self._refit_pilot(pilot)
-        if len(sound) >= _FEWEST_PILOT:
-            was_floored = self.estimator.single_trials.floored.any()
-            self._predict(afresh=True)
-            if was_floored or self.estimator.single_trials.floored.any():
-                self._refit_pilot(pilot, cells_only=True)
+    def _follow_losses(self, second: Epoch) -> None:
+        """A loss holds for the seconds only while the series that can see it end goes on."""
+        for name, span, twin in self._twins.values():
+            until_us = span.last_us if second.during == name else min(twin.last_us, second.onset_us)
+            twin.last_us = min(span.last_us, until_us)
 
-    def _start_over(self) -> None:
-        plan, units = self.plan, self.units
-        cells = {name: units.kept.index(unit) for name, unit in units.cells.items() if units.fitted}
-        self.estimator = Estimator(plan.analysis, cells, plan.noise, plan.sine)
-        self.readout = Readout(units.simple) if units.read_out else None
-        self.count = Count()
 
-    def _refit_pilot(self, pilot: list[Epoch], cells_only: bool = False) -> None:
-        """With `cells_only`, just single cells' rows have changed, which the readout ignores."""
-        source, readout = self.estimator.single_trials, self.readout if cells_only else None
-        width, predictor, floored = source.design.width, source.predictor, source.floored
-        self._start_over()
-        source = self.estimator.single_trials
-        if source.design.width == width:
-            source.predictor, source.floored = predictor, floored
-        self.readout = None if cells_only else self.readout
-        for epoch in pilot:
-            self._learn(epoch)
-        self.readout = self.readout or readout
-
-    def _learn(self, epoch: Epoch) -> Epoch:
-        count, name = self.count, epoch.condition.name
-        count.presented += 1
-        if epoch.kind != "seconds":
-            count.conditions.setdefault(name, epoch.condition)
-        if epoch.sweep:
-            count.seconds += len(epoch.sweep.window.firing_ms) * self._asked.bin_ms / 1000
-        epoch = self._guarded(epoch, self._accept)
-        if epoch.rejection:
-            count.rejected[name][epoch.rejection] += 1
-            count.reasons[epoch.onset_us] = epoch.rejection
-        return epoch
-
-    def _accept(self, epoch: Epoch) -> Epoch:
-        analysis, sweep = self.plan.analysis, epoch.sweep
-        spans = [span for span in self._left_out if span.touches(epoch)]
-        if any(span.unit is None for span in spans):
-            return replace(epoch, rejection="excluded")
-        if sweep is None or epoch.rejection:
-            return epoch
-        if rejection := masks.rejection(sweep, analysis):
-            return replace(epoch, rejection=rejection)
-        missing = {
-            simple: masks.pauses(sweep.counts[:, climbing], analysis)
-            for simple, climbing in self.units.complex.items()
-            if analysis.complex_pause_ms and sweep.counts[:, climbing].any()
-        }
-        missing |= {span.unit or 0: np.ones(len(sweep.counts), bool) for span in spans}
-        trial = masks.masked(epoch, analysis, missing)
-        self.estimator.add(trial.of_units(self.units.kept))
-        self.count.usable_seconds += int(trial.usable(sweep.window).sum()) * analysis.bin_ms / 1000
-        if self.readout:
-            self.readout.add(trial)
-        return epoch
-
-    def _expected_spikes(self, epoch: Epoch) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """For a plain second: its usable rows, and how many spikes each cell's fit puts in them."""
-        source, analysis = self.estimator.single_trials, self.plan.analysis
-        if epoch.kind != "seconds" or epoch.sweep is None or source.predictor is None:
-            return None, None
-        trial, window, start = (
-            masks.masked(epoch, analysis),
-            epoch.sweep.window,
-            epoch.sweep.start_ms,
-        )
-        columns, rows = (
-            source.design.columns(trial.signals, trial.origin, start),
-            trial.usable(window),
-        )
-        rate = source.predictor.rate(columns, window.firing_ms, start)[rows].clip(0)
-        return rows, rate.sum(axis=0) * analysis.bin_ms / 1000
+def _is_same(fault: Fault, other: Fault) -> bool:
+    apart = any(
+        first.stop_s is not None and first.stop_s < second.start_s
+        for first, second in ((fault, other), (other, fault))
+    )
+    return (fault.kind, fault.cell) == (other.kind, other.cell) and not apart

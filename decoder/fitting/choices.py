@@ -31,6 +31,7 @@ class Plan:
 
     analysis: Analysis
     sine: bool = False
+    spare_terms: tuple[str, ...] = ()  # which the movement may yet come to need
     noise: Noise = field(default_factory=Noise, compare=False)
     notes: tuple[Notice, ...] = field(default=(), compare=False)
 
@@ -69,8 +70,13 @@ def choose(asked: Analysis, cuts: Sequence[Epoch], rate_hz: float) -> Plan:
         analysis = analysis.model_copy(
             update={"kernel_ms": _kernel_ms(analysis, cuts, measured_noise)}
         )
-    notes = *_notes(asked, analysis, sine, fixating, measured_noise), *head.notes(asked)
-    return Plan(analysis, sine, measured_noise, tuple(note("choice", text) for text in notes))
+    notes = [
+        note("choice", text) for text in _notes(asked, analysis, sine, fixating, measured_noise)
+    ]
+    may_need_head = "head_vel" in sweeps[0].signals and "head_velocity" not in analysis.terms
+    has_averages = kind == "trials" and not sine
+    spare = may_need_head and "terms" in asked.choose and asked.model == "eye" and not has_averages
+    return Plan(analysis, sine, ("head_velocity",) * spare, measured_noise, tuple(notes))
 
 
 def _repeat(cuts: Sequence[Epoch], velocities: Sequence[tuple[np.ndarray, np.ndarray]]) -> bool:

@@ -1,10 +1,11 @@
 """Both estimators, kept up to date trial by trial for a set of cells."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from msgspec import structs
 
 from decoder.condition import Condition
 from decoder.fitting import messages
@@ -21,9 +22,10 @@ from decoder.fitting.single_trials.rls_fits import RlsFits, predictor_of
 from decoder.notices import Notice
 from decoder.results import CycleAverage, Fit
 from decoder.settings import Analysis
-from decoder.signal import cycles
+from decoder.signal import cycles, paradigms
 from decoder.signal.masks import MaskedTrial
 from decoder.signal.noise import Noise
+from decoder.thresholds import SHORTEST_PARADIGM_S
 
 # After a trial, only some of many cells get the ensemble's intervals and residual checks: the
 # first few always, and the others by turns. A turn lasts, so most of its work can be remembered.
@@ -43,12 +45,14 @@ class CellFits:
     rls: RlsFit
     trials: int  # of the global fit
     view: View | None = None  # if it has averages to fit
+    other_cuts: int = 0  # that have entered the RLS fit besides those trials
 
 
 class Estimator:
     """`cells` gives the column of spike counts for each cell that is to be fitted.
 
-    With no cells it only averages, which is all that a monitor needs.
+    With no cells it only averages, which is all that a monitor needs. The sums have columns for
+    the `spare_terms` too, so that those can still join the `analysis` later.
     """
 
     def __init__(
@@ -57,14 +61,17 @@ class Estimator:
         cells: Mapping[str, int],
         noise: Noise | None = None,
         sine: bool = False,
+        spare_terms: tuple[str, ...] = (),
     ) -> None:
         self.analysis, self.sine = analysis, sine
         self.cells, self.units = list(cells), np.array(list(cells.values()), np.int64)
         self.ensembles: dict[str, Ensemble] = {}
-        self.single_trials = TrialAccumulator(analysis, self.units, noise or Noise())
+        carried = analysis.model_copy(update={"terms": (*analysis.terms, *spare_terms)})
+        self.single_trials = TrialAccumulator(carried, self.units, noise or Noise())
         self.recent: deque[MaskedTrial] = deque(maxlen=_RECENT_TRIALS)
         self.trials = 0
         self._directions: set[float | None] = set()
+        self._paradigm_s: dict[str, float] = defaultdict(float)
         self._ensemble_fits = EnsembleFits(self.cells, self.units)
 
     def add(self, trial: MaskedTrial) -> None:
@@ -83,6 +90,8 @@ class Estimator:
             ensemble.add(trial)
         self.trials += 1
         self.recent.append(trial)
+        if trial.paradigm:
+            self._paradigm_s[trial.paradigm] += trial.usable(trial.sweep.window).mean()
         if len(self._directions) < 2:
             self._directions.add(condition.direction_deg)
 
@@ -163,6 +172,21 @@ class Estimator:
             self._go_without_averages(found)
         return found
 
+    def rls_fits(self, thorough: bool) -> list[RlsFit]:
+        """Without the ensemble's. If `thorough`, each cell gets a richer model."""
+        return self._rls_fits(self.shown_axes(), np.arange(len(self.cells) * thorough))
+
+    def paradigms(self) -> list[str]:
+        """Those that have had enough time for a fit of their own, from the first on."""
+        return [name for name, time in self._paradigm_s.items() if time >= SHORTEST_PARADIGM_S]
+
+    def paradigm_fits(self, paradigm: str, axes_deg: np.ndarray) -> list[Fit]:
+        terms = paradigms.terms_of(paradigm, self.single_trials.analysis.terms)
+        analysis, unmarked = self.analysis.model_copy(update={"terms": terms}), axes_deg < 0
+        sine = paradigm in (paradigms.SINES, paradigms.VOR, paradigms.CANCELLATION)
+        fits = RlsFits(self.single_trials, analysis, self.cells, axes_deg, sine, unmarked, paradigm)
+        return [structs.replace(each.fit, paradigm=paradigm) for each in fits.all()]
+
     def cycle_averages(self, found: list[CellFits], only: str | None = None) -> list[CycleAverage]:
         cells = [
             (name, unit, each.rls.fit.axis_deg)
@@ -176,7 +200,9 @@ class Estimator:
 
     def _rls_fits(self, shown_deg: np.ndarray | None, thorough: np.ndarray) -> list[RlsFit]:
         marked = np.isin(np.arange(len(self.cells)), thorough)
-        return RlsFits(self.single_trials, self.cells, shown_deg, self.sine, marked).all()
+        return RlsFits(
+            self.single_trials, self.analysis, self.cells, shown_deg, self.sine, marked
+        ).all()
 
     def _forecast(self, condition: Condition) -> Forecast | None:
         """It shares no noise with a waveform's first trial, so it can be that one's instrument."""
@@ -279,3 +305,5 @@ def _compare(cells: dict[int, CellFits], scan: LagScan) -> None:
             cell.fits[1] = cell.rls.fit
         elif cell.rls.weights is not None and cell.rls.analysis.slide is None:
             rls.cd = cds[place]
+        if cell.rls.beyond and whole.lag_low_ms is not None:  # its own search has cut it short
+            whole.lag_low_ms, whole.lag_high_ms = rls.lag_low_ms, rls.lag_high_ms

@@ -10,7 +10,7 @@ from decoder.notices import Notice, note, warning
 from decoder.results import Fit, RicherModel
 from decoder.settings import Analysis
 from decoder.terms import TERMS, symbols
-from decoder.thresholds import LEAST_GAIN
+from decoder.thresholds import LEAST_GAIN, SLOWEST_SACCADE_TRACKER_HZ
 
 SILENT = warning("cell-silent", "the cell is silent: it has no spikes in the window")
 CONSTANT_RATE = warning("cell-silent", "the firing rate never changes, so there is nothing to fit")
@@ -33,6 +33,11 @@ SINE_AVERAGE = warning(
     "no-average",
     "in the average of a sine, acceleration and position are collinear, and the lag cannot be "
     "estimated separately from them; use the sensitivity and the phase, or the RLS fit",
+)
+FEW_SACCADES = warning("too-little-data", "too few saccades have been made in its on direction")
+BURST_NOT_LOCKED = warning(
+    "lag-undetermined",
+    "its bursts keep no clear lag to the saccades, so the fit within them means little",
 )
 _FLAT = warning(
     "lag-flat",
@@ -174,6 +179,22 @@ def departs(richer: RicherModel) -> Notice:
     if richer.gain > LEAST_GAIN:
         grounds = f"a richer model gains {richer.gain:.1%} on held-out data"
     return warning("model-departure", f"the cell departs from the model: {ways} ({grounds})")
+
+
+def too_slow_for_saccades(rate_hz: float) -> Notice:
+    text = (
+        f"it bursts in saccades, but at {rate_hz:g} Hz the tracker is too slow to fit that; it "
+        f"takes {SLOWEST_SACCADE_TRACKER_HZ} Hz or more"
+    )
+    return warning("saccades-too-slow", text)
+
+
+def paradigms_disagree(term: str, first: Fit, second: Fit, grave: bool) -> Notice:
+    one, other = (
+        f"{fit.coefficients[term].value:.3g} in {fit.paradigm}" for fit in (first, second)
+    )
+    text = f"{symbols([term])} is {one} but {other}, so report each paradigm's own"
+    return Notice("paradigms-disagree", "warning" if grave else "note", text)
 
 
 def depends_on(check: str, names: list[str], grave: bool) -> Notice:

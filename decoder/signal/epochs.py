@@ -4,6 +4,8 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
+from typing import Literal
 
 import numpy as np
 
@@ -13,6 +15,14 @@ from decoder.signal import filters, regressors, saccades
 from decoder.signal.regressors import Window
 from decoder.signal.ring import Ring
 from decoder.signal.sweep import FLAWS, Sweep
+from decoder.thresholds import SACCADE_LAGS_MS, SMALLEST_FITTED_SACCADE_DEG
+
+CutKind = Cuts | Literal["saccades"]
+#: The cuts that can share one plan of analysis.
+Series = Cuts | Literal["sine trials", "fixation trials"]
+
+#: With so many trials or cycles, it is clear that they are what the experiment is made of.
+ESTABLISHED_CUTS = 10
 
 #: Extra room at both ends of a trial, for the smoothing that RLS applies.
 MARGIN_MS = 10
@@ -21,6 +31,7 @@ BASELINE_MS = range(-200, 30)
 
 _RING_S = 32.0
 _SPLINE_SAMPLES = 4
+_AROUND_SACCADE_MS = 70
 _REVEALED_MS = 85  # the smallest saccades are known only this long after they start
 
 
@@ -30,10 +41,20 @@ class Epoch:
 
     onset_us: int
     condition: Condition
-    kind: Cuts = "trials"
+    kind: CutKind = "trials"
     sweep: Sweep | None = None
     rejection: str | None = None
     baseline: np.ndarray | None = None  # each unit's count of spikes before the response
+    during: Series | None = None  # for a second: the trials or cycles that are under way
+    paradigm: str | None = None  # for a second: what the experiment is doing
+
+    @property
+    def series(self) -> Series:
+        if self.kind == "trials" and self.condition.frequency_hz:
+            return "sine trials"
+        if self.kind == "trials" and self.condition.is_fixation:
+            return "fixation trials"
+        return "seconds" if self.kind == "saccades" else self.kind
 
     @property
     def span_us(self) -> tuple[int, int]:
@@ -72,6 +93,7 @@ class EpochCutter:
         self._spikes_until_ms = 0.0
         self._detector = saccades.SaccadeDetector(rate_hz)
         self._saccades: deque[saccades.Saccade] = deque(maxlen=round(20 * _RING_S))
+        self._saccades_until = 0
         self._gaps: deque[tuple[int, int]] = deque()
         self._pending: deque[tuple[Epoch, Window | None, range]] = deque()
         widest = {"kernel_ms": WIDEST_KERNEL_MS, "hum_hz": 50}  # that could yet be chosen
@@ -97,17 +119,29 @@ class EpochCutter:
             self._gaps.popleft()
         self._gaps.append((first, stop))
 
-    def push_trial(self, onset_us: int, condition: Condition, kind: Cuts = "trials") -> None:
-        self._pending.append((Epoch(onset_us, condition, kind), *self._plan(condition, kind)))
+    def push(self, cut: Epoch) -> None:
+        """Ask for a cut's data."""
+        self._pending.append((cut, *self._plan(cut.condition, cut.kind)))
+
+    def push_saccades(self) -> None:
+        """Ask for those that have ended since the last call, unless they are very small."""
+        since, self._saccades_until = self._saccades_until, self.signals.stop
+        new = takewhile(lambda saccade: saccade.known_at >= since, reversed(self._saccades))
+        for saccade in reversed(list(new)):
+            position = self.signals.read(saccade.start, saccade.end + 1)[:, :2]
+            if (
+                len(position)
+                and np.hypot(*position[-1] - position[0]) > SMALLEST_FITTED_SACCADE_DEG
+            ):
+                onset_us = round(1e6 * saccade.start / self._rate_hz - 1000 * self._delay_ms)
+                condition = Condition("saccade", duration_s=len(position) / self._rate_hz)
+                self.push(Epoch(onset_us, condition, "saccades"))
 
     def reject_at(self, time_us: int, reason: str) -> None:
         """Reject the trial that is under way at this time."""
         for i, (epoch, window, grid) in enumerate(list(self._pending)):
-            if epoch.span_us[0] <= time_us < epoch.span_us[1]:
+            if epoch.kind == "trials" and epoch.span_us[0] <= time_us < epoch.span_us[1]:
                 self._pending[i] = replace(epoch, rejection=reason), window, grid
-
-    def forget_pending(self) -> None:
-        self._pending.clear()
 
     def ready(self, final: bool = False) -> Iterator[Epoch]:
         """The trials that are now complete, in order. With `final`, the rest as far as they go."""
@@ -149,9 +183,13 @@ class EpochCutter:
         last_ms = round(epoch.onset_us / 1000) + span_ms
         return last_ms, self._sample(last_ms + max(self._delay_ms, 0)) + _SPLINE_SAMPLES + 1
 
-    def _plan(self, condition: Condition, kind: Cuts) -> tuple[Window | None, range]:
+    def _plan(self, condition: Condition, kind: CutKind) -> tuple[Window | None, range]:
         """A condition's window and grid, unless its stimulus is too short or too long to fit."""
         analysis, duration_ms = self._analysis, round(1000 * condition.duration_s)
+        if kind == "saccades":
+            firing = range(-_AROUND_SACCADE_MS, duration_ms + _AROUND_SACCADE_MS)
+            moved = range(firing.start + SACCADE_LAGS_MS[0], firing.stop + SACCADE_LAGS_MS[1])
+            return Window(firing, moved), range(moved.start - MARGIN_MS, moved.stop + MARGIN_MS)
         ends = analysis.window(condition.duration_s) if kind == "trials" else (0, duration_ms - 1)
         try:
             window = Window.of(*ends, analysis)

@@ -12,7 +12,7 @@ from decoder.signal.regressors import Window
 from decoder.signal.sweep import FLAWS, Sweep
 from decoder.thresholds import SACCADE_MARGIN_MS
 
-_BRIEF_MS = 500  # a window that is over by then belongs to a ramp that a saccade has started
+BRIEF_MS = 500  # a window that is over by then belongs to a ramp that a saccade has started
 _CENTRING_MS = 30  # and a saccade that is over this long before such a ramp is taken for that one
 _ORIGIN_MS = 30
 _FEWEST_MS = 20
@@ -29,6 +29,7 @@ class MaskedTrial:
     origin: np.ndarray  # where the eye started, horizontally and vertically
     valid: np.ndarray  # the rows that no flaw reaches
     missing: dict[int, np.ndarray]  # for some units, further rows that are of no use
+    paradigm: str | None = None
 
     def usable(self, window: Window) -> np.ndarray:
         """Whether each row of firing can be used. It does not depend on the lags."""
@@ -75,7 +76,7 @@ def flaw_in_window(sweep: Sweep, analysis: Analysis) -> str | None:
     grid, (early, late) = grid_of(sweep.window, analysis), sweep.window.span_ms
     kernel = len(filters.kernel(analysis.kernel_ms, analysis.hum_hz)) // 2
     early -= MARGIN_MS + _ringing_ms(analysis)
-    if sweep.window.firing_ms[-1] <= _BRIEF_MS:
+    if sweep.window.firing_ms[-1] <= BRIEF_MS:
         early = max(early, min(sweep.window.firing_ms[0], 0) - _CENTRING_MS)
     everywhere = sweep.rows(grid.start, grid[-1])
     near = sweep.rows(early - kernel, late + kernel + MARGIN_MS // 2)
@@ -102,7 +103,9 @@ def masked(
     opening = onset + np.flatnonzero(flawless[onset:])[:_ORIGIN_MS]
     origin = sweep.signals["eye_pos"][opening if len(opening) else [onset]].mean(axis=0)
     signals["eye_pos"] = signals["eye_pos"] - origin
-    return MaskedTrial(epoch.span_us, epoch.condition, sweep, signals, origin, valid, missing or {})
+    return MaskedTrial(
+        epoch.span_us, epoch.condition, sweep, signals, origin, valid, missing or {}, epoch.paradigm
+    )
 
 
 def pauses(complex_counts: np.ndarray, analysis: Analysis) -> np.ndarray:

@@ -19,10 +19,10 @@ def of_session(session: Session, recalibrated: bool, other: Analysis | None) -> 
     layout = session.layout
     known = layout.analog_filter is not None
     tracking = Tracking(layout.rate_hz, layout.eye_delay_ms, known, recalibrated)
-    sites = [site for site in session.latest if site.estimator.trials]
+    sites = [site for site in session.latest if site.leading.estimator.trials]
     found = [_of_site(session, site, tracking, other) for site in sites]
     # A span belongs to the first cells that were still being recorded when it began.
-    ends_s = [site.estimator.recent[-1].span_us[1] / 1e6 for site in sites[:-1]]
+    ends_s = [site.leading.estimator.recent[-1].span_us[1] / 1e6 for site in sites[:-1]]
     for fault in session.faults() if found else ():
         found[sum(end_s < fault.start_s for end_s in ends_s)].left_out.append(fault)
     return found
@@ -44,23 +44,27 @@ def of_table(
 def _of_site(
     session: Session, site: RecordingSite, tracking: Tracking, other: Analysis | None
 ) -> Procedure:
-    estimator, analysis, cells = site.estimator, site.plan.analysis, session.latest[site].cells
+    estimator, analysis, cells = (
+        site.leading.estimator,
+        site.leading.plan.analysis,
+        session.latest[site].cells,
+    )
     given = tuple(name for name in _EYE if name in estimator.recent[-1].sweep.signals)
     paused = [unit for unit in estimator.units.tolist() if unit in site.units.complex]
     shown, fits = estimator.shown_axes() is not None, [cell.rls.fit for cell in cells]
     step_ms = estimator.single_trials.columns.lags_ms.step
     return Procedure(
-        Method(analysis, given, tracking, session.analysis.choose, site.plan.sine, other),
+        Method(analysis, given, tracking, session.analysis.choose, site.leading.plan.sine, other),
         len(cells),
-        presented=site.count.presented,
-        rejected=site.count.by_reason,
-        seconds=site.count.seconds,
-        usable_seconds=site.count.usable_seconds,
+        presented=site.leading.count.presented,
+        rejected=site.leading.count.by_reason,
+        seconds=site.leading.count.seconds,
+        usable_seconds=site.leading.count.usable_seconds,
         axes=Counter(_axis(cell, shown) for cell in cells),
         floored=sum(cell.rls.floored for cell in cells),
         paused=len(paused) if analysis.complex_pause_ms else 0,
         widened=sum(cell.rls.analysis.lags_ms != analysis.lags_ms for cell in cells),
-        surveyed=any(each.survey for each in site.count.conditions.values()),
+        surveyed=any(each.survey for each in site.leading.count.conditions.values()),
         averaged=any(has_numbers(cell.fits[0]) for cell in cells),
         apart=any(cell.view and cell.view.apart for cell in cells),
         has_intervals=any(

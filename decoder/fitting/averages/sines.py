@@ -45,10 +45,13 @@ def cycle_average(
         counted = ensemble.counted_by_block(np.array([unit]))[:, rows, 0]
         spikes = 1000.0 * sums["counts"][:, rows, unit, None]
         rate = _above_floor(basis, counted, spikes, sums.order)[:, 0] * passed
-        along = eye @ (line if axis_deg is None else unit_vectors(axis_deg))
+        axis = line if axis_deg is None else unit_vectors(axis_deg)
+        along = eye @ axis
         sensitivity, phase = _ratio(rate, along if _swings(along) else np.nan)
         average = _binned(spikes[..., 0], counted)
         found.append(CellCycle(cell=cell, sensitivity=sensitivity, phase_deg=phase, rate=average))
+        if name == "head_vel" and _swings(head := phasors[name] @ axis):
+            found[-1].head_sensitivity, found[-1].head_phase_deg = _ratio(rate, head)
     gain, phase = _ratio(eye @ line, ideal)
     course = _course(basis, valid[sums.order], (signals["eye_vel"] @ line)[sums.order])
     return CycleAverage(

@@ -70,7 +70,7 @@ class TrialAccumulator:
         moved = bool(len(position) and position.std(axis=0).max() > MOVED_DEG)
         self.moved |= moved
         self._update(
-            Rows(trial.span_us, x, z, y, usable, moved),
+            Rows(trial.span_us, x, z, y, usable, moved, paradigm=trial.paradigm),
             {cell: kept[::every] for cell, kept in self._rows_with_spikes(trial).items()},
             self._rows_above_floor(own, source, searched, usable),
             self._slides(rate, trial, near, every),

@@ -60,7 +60,8 @@ class EyeForecast:
             self._with_eye = np.zeros((delayed.shape[1], eye.shape[1]))
         power = np.diag(self._products)
         moved = np.flatnonzero(power > 0)
-        penalty = np.diag(power[moved] * FORECAST_PRIOR_ROWS / max(self._rows, 1))
+        # Counting 1°/s more keeps the weights small for a source that has only just begun to move.
+        penalty = np.diag(FORECAST_PRIOR_ROWS * (power[moved] / max(self._rows, 1) + 1))
         products = self._products[np.ix_(moved, moved)] + penalty
         expected = delayed[:, moved] @ np.linalg.solve(products, self._with_eye[moved])
         self._products += delayed[valid].T @ delayed[valid]

@@ -5,6 +5,7 @@ import numpy as np
 from decoder.fitting import jackknife, lagged
 from decoder.fitting.single_trials.columns import SumColumns
 from decoder.fitting.trial_blocks import TrialBlocks
+from decoder.settings import Analysis
 from decoder.terms import TERMS
 from decoder.thresholds import (
     COLLINEAR_VIF,
@@ -16,10 +17,15 @@ from decoder.thresholds import (
 
 
 class Geometry:
-    """It is read from the sums at the middle lag. `noise` is what each row of them had removed."""
+    """It is read from the sums at the middle lag. `noise` is what each row of them had removed.
 
-    def __init__(self, columns: SumColumns, sums: TrialBlocks, noise: np.ndarray | None) -> None:
-        self.columns, self.sums = columns, sums
+    `analysis` has the terms to fit, which may be fewer than the sums have columns for.
+    """
+
+    def __init__(
+        self, analysis: Analysis, columns: SumColumns, sums: TrialBlocks, noise: np.ndarray | None
+    ) -> None:
+        self.analysis, self.columns, self.sums = analysis, columns, sums
         self._design = design = columns.design
         self._x = np.arange(columns.richer_width, columns.x_width)  # the model's own columns
         model = np.ix_(columns.partners(0)[self._x], self._x)
@@ -40,7 +46,7 @@ class Geometry:
         ] or [0]
         self.mean_origin = self._means[design.origin]
         #: The terms that are solved for, and why the data cannot determine some of all the terms.
-        self.terms = [term for term in design.analysis.terms if term != "slide"]
+        self.terms = [term for term in analysis.terms if term != "slide"]
         self.collinear: list[str] = []
         self.noisy: list[str] = []
         #: The direction of the past velocity that is the slide's instrument.
@@ -90,12 +96,12 @@ class Geometry:
 
     def _leading_term(self, noise: np.ndarray | None) -> str:
         """The term that shows the line of movement. If the eye only fixates, it is position."""
-        design = self._design
-        if noise is None or "position" not in design.analysis.terms:
-            return design.main
-        main = design.pair(design.main)
-        movement = np.linalg.eigvalsh(self.covariance[main, main])[1]
-        return design.main if movement > np.diag(noise)[main].max() else "position"
+        main = self.analysis.main_term
+        if noise is None or "position" not in self.analysis.terms:
+            return main
+        pair = self._design.pair(main)
+        movement = np.linalg.eigvalsh(self.covariance[pair, pair])[1]
+        return main if movement > np.diag(noise)[pair].max() else "position"
 
     def _drop_terms(self, noise: np.ndarray) -> None:
         """A term goes if the others leave it less movement than noise, or next to none."""

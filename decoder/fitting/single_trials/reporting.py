@@ -48,6 +48,10 @@ class RlsFit:
     floored: bool = False  # the rows in which its rate nears zero are left out
     beyond: Notice | None = None  # if it is clear that the true lag lies outside the search
     widened: dict[str, Widening] = field(default_factory=dict)  # by term, and "lag_ms"
+    spreads: dict[str, float] = field(default_factory=dict)  # the SD of each term in its rows
+    #: Where other data add to its own: how many times as many trials each term is worth.
+    worth: dict[str, float] = field(default_factory=dict)
+    counted_in: str = ""  # what `count` counts, unless those are the analysis's cuts
 
 
 def rls_fits_of(
@@ -59,7 +63,7 @@ def rls_fits_of(
 ) -> list[RlsFit]:
     """One for each of these rows of the estimation. `instrument` is the one that was recorded."""
     unknowns, profile = estimation.unknowns, estimation.profile
-    geometry, analysis = unknowns.geometry, unknowns.geometry.columns.analysis
+    geometry, analysis = unknowns.geometry, unknowns.geometry.analysis
     values, halves = profile.values[rows], estimation.half_widths[rows]
     axis_deg, count = estimation.axis_deg[rows], int(geometry.sums.trials.sum())
     weights = unknowns.weights(estimation.axis_deg, profile.values, estimation.readout)
@@ -73,12 +77,14 @@ def rls_fits_of(
     lags = np.column_stack([profile.lag_ms, profile.low_ms, profile.high_ms])[rows].tolist()
     searched, widened = estimation.lags_ms, _widenings(estimation)
     smoothing_ms = geometry.columns.smoothing_ms(estimation.instrument)
+    sds = np.sqrt(np.abs(np.diag(geometry.along_line(geometry.covariance)))).tolist()
+    spreads = dict(zip(geometry.terms, sds, strict=True))
     seconds, found = float(geometry.rows * searched.step / 1000), []
     for i, (row, name) in enumerate(zip(rows.tolist(), names, strict=True)):
         obstacle = messages.SILENT if not fires[i] else None if solved[i] else messages.SINGULAR
         fit = blank_fit(name, "rls", analysis, float(axis_deg[i]), obstacle, coefficients[i])
         fit.seconds, fit.lags_ms = seconds, (searched[0], searched[-1])
-        found.append(each := RlsFit(fit, analysis, count))
+        found.append(each := RlsFit(fit, analysis, count, spreads=spreads))
         if obstacle:
             continue
         (at_start, _, axis_error, effective_lag), (lag_ms, low_ms, high_ms) = extra[i], lags[i]
@@ -99,22 +105,29 @@ def rls_fits_of(
     return found
 
 
+def coefficients_of(
+    names: Sequence[str], values: np.ndarray, halves: np.ndarray, blocks: int
+) -> list[dict[str, Coefficient]]:
+    """From (cell, name) arrays. The p value is two-sided, and 0.05 where the interval ends at 0."""
+    dof = max(blocks - 1, 1)
+    p = 2 * special.stdtr(dof, -np.abs(values) / halves * jackknife.critical_t(dof))
+    table = map(plain, (values, values - halves, values + halves, p))
+    flat = [
+        Coefficient(value=value, low=low, high=high, p_calibrated=chance)
+        for value, low, high, chance in zip(*table, strict=True)
+    ]
+    return by_cell(names, flat)
+
+
 def _coefficients(
     estimation: Estimation, values: np.ndarray, halves: np.ndarray
 ) -> list[dict[str, Coefficient]]:
-    """The p value is two-sided against zero, and is 0.05 where the interval ends there."""
     geometry, quantities = estimation.unknowns.geometry, estimation.unknowns.quantities
-    dof = max(len(geometry.sums.order) - 1, 1)
-    p = 2 * special.stdtr(dof, -np.abs(values) / halves * jackknife.critical_t(dof))
-    known = np.array([values, values - halves, values + halves, p])
-    names, solved = (*geometry.columns.analysis.terms, "bias"), (*geometry.terms, "bias")
-    table = np.full((4, len(values), len(names)), np.nan)
-    table[..., list(map(names.index, solved))] = known[..., list(map(quantities.index, solved))]
-    flat = [
-        Coefficient(value=value, low=low, high=high, p_calibrated=chance)
-        for value, low, high, chance in zip(*map(plain, table), strict=True)
-    ]
-    return by_cell(names, flat)
+    names, solved = (*geometry.analysis.terms, "bias"), (*geometry.terms, "bias")
+    table = np.full((2, len(values), len(names)), np.nan)
+    columns = list(map(quantities.index, solved))
+    table[..., list(map(names.index, solved))] = values[:, columns], halves[:, columns]
+    return coefficients_of(names, table[0], table[1], len(geometry.sums.order))
 
 
 def _single_trial_cd(estimation: Estimation, weights: np.ndarray) -> np.ndarray:
@@ -189,6 +202,8 @@ def _mark_undetermined(each: RlsFit, estimation: Estimation, beyond: bool, sine:
         each.beyond, fit.undetermined = messages.at_edge(fit), [*fit.coefficients, "lag_ms"]
         fit.lag_low_ms = fit.lag_high_ms = None  # the lags that fit were not searched
         add_notices(fit, [each.beyond], first=True)
+    elif beyond:  # a sine's phase can then be had at no lag, so it points to none
+        low, high = fit.lag_low_ms, fit.lag_high_ms = searched[0], searched[-1]
     if "acceleration" in lost and len(searched) > 1:
         # A lead of M/B looks just like M, so the best lag is the effective one.
         lost.append("lag_ms")
@@ -255,10 +270,24 @@ def _richer_model(each: RlsFit, estimation: Estimation, row: int, sine: bool) ->
 
 
 def _describe_checks(each: RlsFit, estimation: Estimation, row: int, sine: bool) -> None:
-    fit, main = each.fit, each.analysis.main_term
+    fit = each.fit
     fit.richer_model = _richer_model(each, estimation, row, sine)
     if fit.richer_model and fit.richer_model.departures:
         add_notices(fit, [messages.departs(fit.richer_model)])
+    _describe_widenings(each)
+
+
+def restate_widenings(each: RlsFit) -> None:
+    """Say again what the checks have widened, once intervals have been taken from another fit."""
+    fit, codes = each.fit, ("depends-on-time", "depends-on-smoothing")
+    kept = [notice for notice in fit.notices if notice.code not in codes]
+    fit.notices, fit.warnings = [], []
+    add_notices(fit, kept)
+    _describe_widenings(each)
+
+
+def _describe_widenings(each: RlsFit) -> None:
+    fit, main = each.fit, each.analysis.main_term
     for check in "time", "smoothing":
         if names := [name for name, widening in each.widened.items() if widening.check == check]:
             limit = CHANGE_SHARE * abs(fit.coefficients[main].value or 0)

@@ -10,7 +10,7 @@ gives what the covariance form gives sample by sample, but has no matrix that ca
 its definiteness, and all cells that use the same rows share `Z'X`.
 """
 
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +43,7 @@ class Rows:
     usable: np.ndarray  # (rows,): the firing that can be used
     forgets: bool = True  # whether it pushes earlier trials out
     unlagged: UnlaggedColumn | None = None
+    paradigm: str | None = None
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,8 @@ class Rls:
         self._forgetting, self._baseline_trials, self._noise = forgetting, baseline_trials, noise
         #: zx is (lag, instrument, regressor), zy is (lag, instrument, cell) and yy is (lag, cell).
         self.sums = TrialBlocks(single_precision=("zx", "zy"))
+        #: The same for each paradigm. While there is only one, its sums are `sums` itself.
+        self.by_paradigm: dict[str, TrialBlocks] = {}
         self._baseline: _Means | None = None
 
     def update(self, trial: Rows) -> None:
@@ -80,12 +83,17 @@ class Rls:
         if self._noise is not None:
             zx -= zx[:, -1:, -1:] * self._noise
         keep = self._forgetting if trial.forgets else 1.0
-        self.sums.add(trial.span_us, {"zx": zx, "zy": zy, "yy": yy}, keep)
+        for sums in self._sums_of(trial.paradigm):
+            sums.add(trial.span_us, {"zx": zx, "zy": zy, "yy": yy}, keep)
 
     def of_cell(self, cell: int) -> "Rls":
         """A copy for one cell, which can then go on with rows of its own."""
         own = copy(self)
         own.sums = self.sums.of_cell(cell, ("zy", "yy"))
+        own.by_paradigm = {
+            name: own.sums if sums is self.sums else sums.of_cell(cell, ("zy", "yy"))
+            for name, sums in self.by_paradigm.items()
+        }
         if means := self._baseline:
             own._baseline = _Means(means.rows, means.z, means.x, means.rate[:, [cell]])
         return own
@@ -98,7 +106,22 @@ class Rls:
         if rows:
             sums.remove(rows)
             self._baseline = None
+        for each in self.by_paradigm.values():
+            if rows := each.overlapping(first_us, last_us):
+                each.remove(rows)
         return removed
+
+    def _sums_of(self, paradigm: str | None) -> set[TrialBlocks]:
+        """All the sums that a trial of this paradigm is added to."""
+        if paradigm is None:
+            return {self.sums}
+        if not self.by_paradigm:
+            self.by_paradigm[paradigm] = self.sums
+        elif paradigm not in self.by_paradigm:
+            if len(self.by_paradigm) == 1:
+                self.by_paradigm = deepcopy(self.by_paradigm)
+            self.by_paradigm[paradigm] = TrialBlocks(single_precision=("zx", "zy"))
+        return {self.sums, self.by_paradigm[paradigm]}
 
     def _subtract_baseline(self, zx: np.ndarray, zy: np.ndarray, yy: np.ndarray) -> None:
         """Welford's update, with a baseline that forgets.

@@ -14,6 +14,7 @@ from decoder.fitting.single_trials.reporting import RlsFit, rls_fits_of
 from decoder.fitting.single_trials.rls import Rls
 from decoder.fitting.single_trials.unknowns import Unknowns
 from decoder.notices import Notice, add_notices
+from decoder.settings import Analysis
 from decoder.thresholds import MIN_BLOCKS, MOST_PRECISION_LOST
 
 _BATCH = 512  # cells that are estimated together, which bounds the memory
@@ -28,19 +29,23 @@ def predictor_of(fits: Sequence[RlsFit], width: int) -> Predictor:
 class RlsFits:
     """`shown_deg` has each cell's direction among those shown, if any were.
 
-    The cells that `thorough` marks get a richer model even if they pass its test.
+    The cells that `thorough` marks get a richer model even if they pass its test. With a
+    `paradigm`, only its rows are fitted, and along the directions given.
     """
 
     def __init__(
         self,
         source: TrialAccumulator,
+        analysis: Analysis,
         names: Sequence[str],
         shown_deg: np.ndarray | None,
         sine: bool,
         thorough: np.ndarray,
+        paradigm: str | None = None,
     ) -> None:
         self._source, self._names, self._shown_deg = source, names, shown_deg
-        self._sine, self._thorough, self._analysis = sine, thorough, source.analysis
+        self._sine, self._thorough, self._analysis = sine, thorough, analysis
+        self._paradigm = paradigm
 
     def all(self) -> list[RlsFit]:
         source, alone = self._source, np.zeros(1, np.int64)
@@ -58,9 +63,10 @@ class RlsFits:
     def _fits(self, rls: Rls, cells: np.ndarray, places: np.ndarray) -> dict[int, RlsFit]:
         """`places` are those of the cells in these sums."""
         source = self._source
-        if not (len(cells) and rls.sums.order):
+        sums = rls.by_paradigm.get(self._paradigm) if self._paradigm else rls.sums
+        if not (len(cells) and sums and sums.order):
             return self._blank(cells, messages.too_few(self._analysis))
-        geometry = Geometry(source.columns, rls.sums, source.noise)
+        geometry = Geometry(self._analysis, source.columns, sums, source.noise)
         if not geometry.terms:
             return self._blank(cells, messages.ALL_NOISE)
         found: dict[int, RlsFit] = {}
@@ -76,7 +82,8 @@ class RlsFits:
     ) -> Iterator[tuple[Unknowns, np.ndarray, np.ndarray | None]]:
         """Each set of unknowns, which of the cells have it, and all their axes if given."""
         analysis, everyone = self._analysis, np.arange(len(cells))
-        if geometry.planar and analysis.estimate_axis and analysis.axis_deg is None:
+        free = analysis.estimate_axis and analysis.axis_deg is None and not self._paradigm
+        if geometry.planar and free:
             yield Unknowns(geometry, None), everyone, None
         elif self._shown_deg is None:
             yield Unknowns(geometry, geometry.line_deg), everyone, None

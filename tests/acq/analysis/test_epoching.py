@@ -42,9 +42,9 @@ def test_a_sine_is_found_after_noise():
     assert tally.presented >= 12
 
 
-def test_a_recording_that_only_begins_as_a_sine_says_what_would_fit_it_all():
-    assert any("--preset continuous" in c for c in result(sine(5, 1), np.zeros(12_000)).choices)
-    assert not any("--preset" in each for each in result(sine(40, 1)).choices)
+def test_a_recording_that_only_begins_as_a_sine_is_fitted_whole():
+    found = result(sine(6, 1), noise(0, 60, 10))
+    assert (found.trials.cuts, found.trials.seconds) == ("seconds", 66)
 
 
 @pytest.mark.parametrize("marked", [False, True])

@@ -274,6 +274,8 @@ def test_memory_does_not_grow_without_trials():
     held = []
     for part in events[:split], events[split:]:
         deque((epoch for event in part for epoch in session.feed(event)), maxlen=0)
-        held.append(tracemalloc.get_traced_memory()[0])
+        # A paradigm's sums come when it does, and have a fixed size.
+        kept = tracemalloc.take_snapshot().filter_traces([tracemalloc.Filter(False, "*_blocks.py")])
+        held.append(sum(each.size for each in kept.traces))
     tracemalloc.stop()
     assert held[1] < held[0] + 200_000

@@ -31,7 +31,7 @@ def test_the_live_readout_is_batch_ridge_on_the_accepted_trials(population):
     assert live.r2 > 0  # better than the mean, on trials that it had not seen
 
     simple = [replace(s, counts=s.counts[:, :24]) for s in sweeps]
-    readout = session.sites[-1].readout
+    readout = session.sites[-1].leading.readout
     assert np.vstack([readout.weights, readout.intercept]) == pytest.approx(batch_ridge(simple))
 
 

@@ -88,12 +88,15 @@ def test_a_new_cell_starts_fresh_estimates(simulated):
 
 def test_memory_does_not_grow_with_the_samples(simulated):
     session, counts = Session(simulated[0], AnalysisRequest()), np.zeros((500, 6), np.int16)
-    tracemalloc.start()
-    for second in range(600):
+    for second in range(300):
+        if second == 100:  # the first minute is kept, to be learned again
+            tracemalloc.start()
         deque(session.feed(Samples(500 * second, counts)), maxlen=0)
+        if second == 200:
+            before = tracemalloc.get_traced_memory()[0]
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    assert held < 100_000
+    assert held < before + 20_000
 
 
 def test_the_sample_counter_passes_2_to_the_32_unharmed(simulated):

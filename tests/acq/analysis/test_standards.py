@@ -48,7 +48,7 @@ def test_step_ramps_are_recognised_on_their_channels():
     driven, listened = (analyse(*each) for each in (run, standards.listened_to(*run)))
 
     def velocities(session):
-        conditions = session.sites[0].count.conditions.values()
+        conditions = session.sites[0].leading.count.conditions.values()
         return sorted((each.direction_deg, round(each.speed_deg_s)) for each in conditions)
 
     assert velocities(listened) == velocities(driven)
@@ -77,7 +77,8 @@ def test_a_term_that_was_chosen_is_on_the_monitor_and_whole_in_a_narrow_terminal
     with console.capture() as capture:
         console.print(one_fit_each([global_fit(result)], {}))
     for each in global_fit(result).coefficients.values():
-        assert set(with_half_width(each).split("±")) <= set(re.split(r"[±\s]", capture.get()))
+        if each.value is not None:
+            assert set(with_half_width(each).split("±")) <= set(re.split(r"[±\s]", capture.get()))
 
 
 def test_terms_that_are_asked_for_stay(eye_and_head):
@@ -92,15 +93,16 @@ def test_the_reflex_alone_cannot_tell_them_apart_and_says_so():
     assert "B includes any sensitivity to the head" in " ".join(result.choices)
 
 
-def test_a_head_that_comes_apart_from_the_eye_only_late_is_not_left_out_in_silence():
+def test_a_head_that_comes_apart_from_the_eye_only_late_gets_its_term_then():
     config = standards.config_of("eye-and-head", 70)
     _, dark, cancelled = config.protocol.model_dump()["trial"]
     dark["segments"][0]["duration_ms"] = 60_000, 60_000
     trials = [dark, dark | {"name": "again"}, cancelled, cancelled | {"name": "more"}]
     late = changed(config, protocol={"trial": trials, "schedule": "listed"})
     result = analyse(*simulate(late)).result()
-    assert result.progress[0].verdict in ("unreliable", "does_not_fit")
-    assert "--terms" in " ".join(result.warnings)
+    head = global_fit(result).coefficients["head_velocity"]
+    assert head.low < 1.2 < head.high < 1.5
+    assert result.progress[0].verdict == "converged"
 
 
 @pytest.mark.parametrize(("protocol", "ideal"), [("vor-x0", 0), ("vor-x2", 2)])

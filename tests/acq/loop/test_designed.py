@@ -81,7 +81,7 @@ def test_its_recording_gives_the_same_result_offline(run):
 
 
 def test_a_pulse_is_not_taken_for_a_ramp(run):
-    kinds = groups.kinds_of(run[0].sites[0].estimator.series(), 270)
+    kinds = groups.kinds_of(run[0].sites[0].leading.estimator.series(), 270)
     assert all(kind == ("designed" if " on " in n else "preferred") for n, kind in kinds.items())
     ramp = Condition("160@270", 270, 160)
     assert tuning.speed_curve({ramp: 90, ramp.switched(((0, 60, 1),)): 10}, 270) == {160: 90}
@@ -91,7 +91,10 @@ def test_a_waveform_is_worth_less_to_a_cell_that_it_would_silence(run):
     """After 120 ms the eye has gone so far that K alone takes off more than 30 spikes/s."""
     session = run[0]
     session.result()
-    estimator, rls = session.sites[0].estimator, session.latest[session.sites[0]].cells[0].rls
+    estimator, rls = (
+        session.sites[0].leading.estimator,
+        session.latest[session.sites[0]].cells[0].rls,
+    )
 
     def worth_of_a_long_pulse(bias):
         gains = waveform_design.gains(
@@ -108,7 +111,7 @@ def test_a_reversal_is_forecast_from_the_ramps_and_its_first_trial_teaches():
     steady = {"behaviour": CALM | {"gain_sd": 0, "latency_sd_ms": 0, "upward_gain": 0.5}}
     config = designed(device=steady, directions_deg=(270, 90), trials=8, ramp_share=0.01)
     session = analyse(*told_to_show(name, config))
-    ensembles = dict(session.sites[0].estimator.ensembles)
+    ensembles = dict(session.sites[0].leading.estimator.ensembles)
     shown = ensembles.pop(name)
     assert set(ensembles) == {"160@270", "160@90"}
     expected, seen = (
@@ -172,7 +175,10 @@ def test_a_released_driver_is_refused_unless_the_waveforms_are_short_ramps():
     check_capabilities(device, config, "rig.toml")
     start, events = told_to_show(PULSE, config)
     assert [each.command.duration_s for each in issued(events, Ramp)] == [0.25, 0.12, 0.12, 0.12]
-    assert analyse(start, events).sites[0].estimator.ensembles[PULSE].window.firing_ms[-1] == 248
+    assert (
+        analyse(start, events).sites[0].leading.estimator.ensembles[PULSE].window.firing_ms[-1]
+        == 248
+    )
 
 
 def test_after_a_survey_the_waveforms_follow_the_cell():

@@ -101,7 +101,7 @@ def test_the_optokinetic_sequence_alternates_without_a_break():
     assert {b.sample - a.sample for a, b in pairwise(ramps)} == {500}
     session = analyse(start, events, AnalysisRequest("gomi1994"))
     assert session.result().trials.rejected["saccade"] > 5  # quick phases
-    up, down = (session.sites[0].estimator.ensembles[name] for name in ("5@90", "5@270"))
+    up, down = (session.sites[0].leading.estimator.ensembles[name] for name in ("5@90", "5@270"))
     assert up.displacement()[1] > -1.5 * down.displacement()[1] > 0
     simple, complex_ = up.mean_rate(10, 998) - down.mean_rate(10, 998)
     assert simple < 0 < complex_

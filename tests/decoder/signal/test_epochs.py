@@ -6,12 +6,12 @@ import pytest
 from decoder.condition import Condition
 from decoder.settings import Analysis
 from decoder.signal import masks
-from decoder.signal.epochs import EpochCutter
+from decoder.signal.epochs import Epoch, EpochCutter
 
 
 def epoch(eye, onset_s=1.0, clipped=None, prepare=lambda cutter: None):
     cutter = EpochCutter(Analysis(), 500, ["eye_pos"], 1)
-    cutter.push_trial(round(onset_s * 1e6), Condition("ramp"))
+    cutter.push(Epoch(round(onset_s * 1e6), Condition("ramp")))
     prepare(cutter)
     cutter.push_signals(0, eye, np.zeros(len(eye), bool) if clipped is None else clipped)
     cutter.spikes_complete(len(eye) * 2000)
@@ -49,9 +49,9 @@ def test_a_saccade_spoils_a_trial_only_where_the_fit_would_see_it(start_s, reaso
 def test_a_slow_filter_rings_on_so_an_earlier_quick_phase_spoils_a_long_trial():
     analysis = Analysis(smoothing={"kind": "butterworth", "poles": 2, "cutoff_hz": 20})
     cutter = EpochCutter(analysis, 500, ["eye_pos"], 1)
-    cutter.push_trial(1_000_000, Condition("long", duration_s=0.8))
-    cutter.push_trial(1_000_000, Condition("brief"))
-    cutter.push_trial(1_000_000, Condition("too brief", duration_s=0.012))
+    cutter.push(Epoch(1_000_000, Condition("long", duration_s=0.8)))
+    cutter.push(Epoch(1_000_000, Condition("brief")))
+    cutter.push(Epoch(1_000_000, Condition("too brief", duration_s=0.012)))
     cutter.push_signals(0, saccade_at(0.92), np.zeros(1000, bool))
     cutter.spikes_complete(2_000_000)
     assert [rejection(each, analysis) for each in cutter.ready()] == ["saccade", None, "duration"]
@@ -71,7 +71,7 @@ def test_other_flaws_each_have_their_reason():
 
 def test_a_trial_waits_for_spikes_that_trail_the_samples():
     cutter = EpochCutter(Analysis(), 500, ["eye_pos"], 1)
-    cutter.push_trial(1_000_000, Condition("ramp"))
+    cutter.push(Epoch(1_000_000, Condition("ramp")))
     cutter.push_signals(0, np.zeros((1000, 2)), np.zeros(1000, bool))
     cutter.spikes_complete(1_100_000)
     assert list(cutter.ready()) == []
@@ -95,7 +95,7 @@ def test_with_masking_a_flaw_takes_only_the_rows_that_could_see_it(flaw):
 
 def test_a_trackers_delay_is_taken_out_of_the_eye_alone():
     cutter = EpochCutter(Analysis(), 500, ["eye_pos", "stim_vel"], 1, eye_delay_ms=4.5)
-    cutter.push_trial(1_000_000, Condition("ramp"))
+    cutter.push(Epoch(1_000_000, Condition("ramp")))
     cutter.push_signals(0, np.outer(np.arange(1000) / 500, np.ones(4)), np.zeros(1000, bool))
     cutter.spikes_complete(2_000_000)
     sweep = next(cutter.ready()).sweep
