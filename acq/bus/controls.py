@@ -10,29 +10,29 @@ from acq.bus import codec
 from acq.bus.messages import Call, Hello, Request, Status
 from acq.bus.sockets import Bus, Socket
 
-_REWARD_WITHIN_S = 1.0  # one that came any later would reward something else
-_WITHIN_S = 5.0
-_REPLY_S = _WITHIN_S + 1  # so that nothing is given up that could still be done
+_REWARD_DEADLINE_S = 1.0  # one that came any later would reward something else
+_DEADLINE_S = 5.0
+_REPLY_S = _DEADLINE_S + 1  # so that nothing is given up that could still be done
 
 
 def send_control(bus: Bus, address: str, stream: str, request: Request) -> bool:
     """True once the rig of that `stream` has acted on it. After False, it never will."""
     with closing(bus.connect(zmq.DEALER, address)) as socket:
         pressed = time.monotonic()
-        before = _ask(socket, Hello(next=2**62))
+        before = _call_for_status(socket, Hello(next=2**62))
         if before is None or before.stream != stream or _state(before) == "ended":
             return False
         if _state(before) == "replaying" and request.action != "stop":
             return False
-        within_s = _REWARD_WITHIN_S if request.action == "reward" else _WITHIN_S
+        within_s = _REWARD_DEADLINE_S if request.action == "reward" else _DEADLINE_S
         left_s = within_s - (time.monotonic() - pressed)
-        after = _ask(socket, structs.replace(request, within_s=left_s))
+        after = _call_for_status(socket, structs.replace(request, within_s=left_s))
     if after is None or after.too_late:
         return False
     return request.action == "stop" or _state(after) != "ended"
 
 
-def _ask(socket: Socket, call: Call) -> Status | None:
+def _call_for_status(socket: Socket, call: Call) -> Status | None:
     socket.send(codec.encode(call))
     deadline = time.monotonic() + _REPLY_S
     while socket.poll(max(0, round(1000 * (deadline - time.monotonic())))):

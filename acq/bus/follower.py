@@ -21,7 +21,7 @@ from acq.errors import RunError
 _HEARTBEAT_S = 0.1
 _MOST_FRAMES = 256  # at a time
 _RETRY_S = 1.0
-_REDIAL_S = 3.0  # after a cut in the link, TCP itself might take minutes to try again
+_RECONNECT_S = 3.0  # after a cut in the link, TCP itself might take minutes to try again
 
 
 class Follower:
@@ -43,57 +43,61 @@ class Follower:
         self.status: Status | None = None
         self.missed = 0  # messages that nobody holds any more
         self._source = bus.connect(zmq.DEALER, address, queue=16)
-        self._extras: dict[str, tuple[str, Socket]] = {}
-        self._known = self.next  # the stream is known to have got this far
-        self._early: bytes | None = None  # a live frame that came before its turn
+        self._sockets_by_use: dict[str, tuple[str, Socket]] = {}
+        self._known_next = self.next  # the stream is known to have got this far
+        self._early_frame: bytes | None = None  # a live frame that came before its turn
         self._live_timeout: tuple[Socket, float] | None = None  # as it was last set
-        self._last: bytes | None = None
-        self._doubted = False  # the last frame is being fetched again, to compare
-        self._heard = clock()
-        self._unanswered: float | None = None  # when the first greeting without a reply was sent
-        self._greeted = self._asked = -float("inf")
+        self._last_frame: bytes | None = None
+        self._verifying_last_frame = False  # the last frame is being fetched again, to compare
+        self._last_status_at = clock()
+        self._unanswered_since: float | None = (
+            None  # when the first greeting without a reply was sent
+        )
+        self._last_hello_at = self._last_fetch_at = -float("inf")
 
     @property
     def silence_s(self) -> float:
         """How long it is since the source last answered."""
-        return self._clock() - self._heard
+        return self._clock() - self._last_status_at
 
     @property
     def sockets(self) -> list[Socket]:
         """Those to wait on. While a gap is being filled, live frames stay queued."""
-        extras = {use: socket for use, (_, socket) in self._extras.items()}
-        if self._early:
-            extras.pop("live", None)
-        return [self._source, *extras.values()]
+        by_use = {use: socket for use, (_, socket) in self._sockets_by_use.items()}
+        if self._early_frame:
+            by_use.pop("live", None)
+        return [self._source, *by_use.values()]
 
     def call(self, call: Call) -> None:
         self._send(self._source, call)
 
-    def greet(self) -> None:
-        self._greeted = self._clock()
-        self._unanswered = self._unanswered or self._greeted
+    def send_hello(self) -> None:
+        self._last_hello_at = self._clock()
+        self._unanswered_since = self._unanswered_since or self._last_hello_at
         wanted = self.next if self._listen else 2**62
-        self.call(structs.replace(self.hello, next=wanted, sent_s=self._greeted))
+        self.call(structs.replace(self.hello, next=wanted, sent_s=self._last_hello_at))
 
     def receive(self, timeout_s: float = 0.0, also: Iterable[Socket] = ()) -> list[bytes]:
         """The next frames, waiting up to `timeout_s` for anything to arrive, here or on `also`."""
         now = self._clock()
-        if now - self._greeted >= self._heartbeat_s:
-            self.greet()
+        if now - self._last_hello_at >= self._heartbeat_s:
+            self.send_hello()
         ready = wait([*self.sockets, *also], timeout_s)
         frames: list[bytes] = []
-        if self._early or ("live" in self._extras and self._extras["live"][1] in ready):
+        if self._early_frame or (
+            "live" in self._sockets_by_use and self._sockets_by_use["live"][1] in ready
+        ):
             self._take_live(frames)
         if self._source in ready:
             self._take_replies(self._source, frames)
-        if "archive" in self._extras:
-            self._take_replies(self._extras["archive"][1], frames)
-        if self._early:
+        if "archive" in self._sockets_by_use:
+            self._take_replies(self._sockets_by_use["archive"][1], frames)
+        if self._early_frame:
             self._take_live(frames)
-        if self._listen and self.next < self._known and now - self._asked >= _RETRY_S:
+        if self._listen and self.next < self._known_next and now - self._last_fetch_at >= _RETRY_S:
             self._fetch()
-        if self._unanswered and now - self._unanswered > _REDIAL_S:
-            self.redial()
+        if self._unanswered_since and now - self._unanswered_since > _RECONNECT_S:
+            self.reconnect()
         return frames
 
     def receive_live(self, timeout_s: float) -> list[bytes]:
@@ -101,9 +105,9 @@ class Follower:
 
         If there is none, and every few hundredths of a second anyway, call `receive`.
         """
-        if self._early or self.next < self._known or "live" not in self._extras:
+        if self._early_frame or self.next < self._known_next or "live" not in self._sockets_by_use:
             return []
-        live = self._extras["live"][1]
+        live = self._sockets_by_use["live"][1]
         if self._live_timeout != (live, timeout_s):
             live.rcvtimeo, self._live_timeout = round(timeout_s * 1000), (live, timeout_s)
         frames: list[bytes] = []
@@ -112,27 +116,27 @@ class Follower:
         except zmq.Again:
             return frames
         if not self._accept(frame, frames):
-            self._early = frame
+            self._early_frame = frame
         return frames
 
     def close(self) -> None:
         self._source.close(linger=20)  # long enough for a last call to leave
-        for _, socket in self._extras.values():
+        for _, socket in self._sockets_by_use.values():
             socket.close()
 
-    def redial(self) -> None:
+    def reconnect(self) -> None:
         """Hang up, so that nothing more of what is on its way arrives, and call again."""
         self.close()
         self._source = self._bus.connect(zmq.DEALER, self.address, queue=16)
-        self._extras, self._early, self._unanswered = {}, None, None
+        self._sockets_by_use, self._early_frame, self._unanswered_since = {}, None, None
 
     def _take_live(self, frames: list[bytes]) -> None:
         """There is one at least: the early frame, or one on the socket."""
-        live = self._extras["live"][1]
+        live = self._sockets_by_use["live"][1]
         for _ in range(_MOST_FRAMES):
-            frame, self._early = self._early or live.recv(), None
+            frame, self._early_frame = self._early_frame or live.recv(), None
             if not self._accept(frame, frames):
-                self._early = frame
+                self._early_frame = frame
                 return
             if not readable(live):
                 return
@@ -143,18 +147,18 @@ class Follower:
             number = codec.number_of(frame)
         except codec.MalformedError:
             return True
-        self._known = max(self._known, number + 1)
+        self._known_next = max(self._known_next, number + 1)
         if number != self.next:
             return number < self.next
-        if self._doubted:
-            self._doubted = False
-            if frame == self._last:
+        if self._verifying_last_frame:
+            self._verifying_last_frame = False
+            if frame == self._last_frame:
                 self.next += 1
             else:
                 self._start_over()
         else:
             frames.append(frame)
-            self.next, self._last = number + 1, frame
+            self.next, self._last_frame = number + 1, frame
         return True
 
     def _take_replies(self, socket: Socket, frames: list[bytes]) -> None:
@@ -165,47 +169,49 @@ class Follower:
             except codec.MalformedError:
                 continue
             if isinstance(reply, Status):
-                self._note(reply)
+                self._handle_status(reply)
                 continue
-            known = self.status.source if self.status else ""
-            if isinstance(reply, Batch) and reply.source not in ("", known):
+            known_source = self.status.source if self.status else ""
+            if isinstance(reply, Batch) and reply.source not in ("", known_source):
                 continue  # from a new process, whose `Status` has to be seen first
             before = self.next
             for frame in batch:
                 self._accept(frame, frames)
             if self.next != before:
-                self._asked = -float("inf")
+                self._last_fetch_at = -float("inf")
 
-    def _note(self, status: Status) -> None:
+    def _handle_status(self, status: Status) -> None:
         if self.status is None:
             self.hello = structs.replace(self.hello, stream=status.stream)
         elif status.stream != self.status.stream:
             raise RunError(f"the run at {self.address} is gone, and another has taken its place")
         elif status.source != self.status.source:
             self._change_source(status)
-        self.status, self._heard, self._unanswered = status, self._clock(), None
+        self.status, self._last_status_at, self._unanswered_since = status, self._clock(), None
         if not self._listen:
             return
-        self._extra("live", zmq.SUB, f"{self.address.rpartition(':')[0]}:{status.port}")
-        self._known = max(self._known, status.next)
+        self._socket_for("live", zmq.SUB, f"{self.address.rpartition(':')[0]}:{status.port}")
+        self._known_next = max(self._known_next, status.next)
         if self.next < status.oldest and not self._archive_address():
             self.missed += status.oldest - self.next
-            self.next, self._doubted = status.oldest, False
+            self.next, self._verifying_last_frame = status.oldest, False
         if self.next < status.oldest:
-            self._asked = min(self._asked, self._clock() - _RETRY_S + 2 * _HEARTBEAT_S)
+            self._last_fetch_at = min(
+                self._last_fetch_at, self._clock() - _RETRY_S + 2 * _HEARTBEAT_S
+            )
 
     def _change_source(self, status: Status) -> None:
-        self._known, self._early, self._asked = 0, None, -float("inf")
-        if self._last is None or self.hello.role == "recorder":
+        self._known_next, self._early_frame, self._last_fetch_at = 0, None, -float("inf")
+        if self._last_frame is None or self.hello.role == "recorder":
             return
-        last = codec.number_of(self._last)
+        last = codec.number_of(self._last_frame)
         if last < status.next:
-            self.next, self._doubted = last, True
+            self.next, self._verifying_last_frame = last, True
         else:
             self._start_over()
 
     def _start_over(self) -> None:
-        self.next, self._last, self._doubted = 0, None, False
+        self.next, self._last_frame, self._verifying_last_frame = 0, None, False
 
     def _archive_address(self) -> str | None:
         if self.status is None or self.hello.role == "recorder":
@@ -217,17 +223,17 @@ class Follower:
             return
         socket = self._source
         if self.next < self.status.oldest and (archive := self._archive_address()):
-            socket = self._extra("archive", zmq.DEALER, archive)
-        self._asked = self._clock()
+            socket = self._socket_for("archive", zmq.DEALER, archive)
+        self._last_fetch_at = self._clock()
         self._send(socket, Fetch(self.next))
 
-    def _extra(self, use: str, kind: int, address: str) -> Socket:
+    def _socket_for(self, use: str, kind: int, address: str) -> Socket:
         """The socket for a use, made anew if the address has changed."""
-        if use in self._extras and self._extras[use][0] != address:
-            self._extras.pop(use)[1].close()
-        if use not in self._extras:
-            self._extras[use] = address, self._bus.connect(kind, address)
-        return self._extras[use][1]
+        if use in self._sockets_by_use and self._sockets_by_use[use][0] != address:
+            self._sockets_by_use.pop(use)[1].close()
+        if use not in self._sockets_by_use:
+            self._sockets_by_use[use] = address, self._bus.connect(kind, address)
+        return self._sockets_by_use[use][1]
 
     @staticmethod
     def _send(socket: Socket, call: Call) -> None:

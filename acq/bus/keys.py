@@ -44,7 +44,7 @@ class Keys(Options):
         return hashlib.sha256(self.client.encode()).hexdigest()
 
 
-def pair(secret: str) -> tuple[bytes, bytes]:
+def key_pair(secret: str) -> tuple[bytes, bytes]:
     """The public and the secret key, as ZeroMQ wants them."""
     from zmq.utils import z85
 

@@ -94,13 +94,13 @@ def merge_advice(parts: Sequence[Advice | None]) -> Advice | None:
         return None
     directions = (part.preferred_deg for part in given if part.preferred_deg is not None)
     # The first that is not yet done, preferring one that has gains to give.
-    neediest = min(given, key=lambda part: (part.done, not part.gains))
+    unfinished = min(given, key=lambda part: (part.done, not part.gains))
     return Advice(
         cell=given[0].cell,
         trials=min(part.trials for part in given),
         done=all(part.done for part in given),
         preferred_deg=next(directions, None),
-        gains=neediest.gains,
+        gains=unfinished.gains,
         failure=next((part.failure for part in given if part.failure), ""),
         estimates={cell: each for part in given for cell, each in part.estimates.items()},
     )

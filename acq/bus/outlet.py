@@ -84,7 +84,7 @@ class Outlet:
         self.held_bytes += len(frame)
         self.next += 1
 
-    def carry_on(self, first: int, frames: list[bytes]) -> None:
+    def take_over(self, first: int, frames: list[bytes]) -> None:
         """Take over a stream, with the frames from number `first` that it has to go on holding."""
         self.held, self.held_bytes = deque(frames), sum(map(len, frames))
         self.next = first + len(frames)
@@ -123,8 +123,8 @@ class Outlet:
     def _too_late(self, caller: bytes, request: Request) -> bool:
         if request.within_s is None:
             return False
-        greeting = self._followers.get(caller)
-        return greeting is None or self._clock() - greeting[0] > request.within_s
+        last_hello = self._followers.get(caller)
+        return last_hello is None or self._clock() - last_hello[0] > request.within_s
 
     def register(self, caller: bytes, hello: Hello) -> Hello:
         """A stranger that claims a role is only a follower: it could make the rig forget data."""

@@ -10,7 +10,7 @@ from typing import Self
 import zmq
 
 from acq.bus.authentication import Authenticator
-from acq.bus.keys import Keys, pair
+from acq.bus.keys import Keys, key_pair
 from acq.errors import InputError
 
 Socket = zmq.Socket[bytes]
@@ -39,9 +39,9 @@ class Bus:
         socket = self._socket(kind, queue, _LARGEST_CALL)
         if self.keys:
             self._authenticator = self._authenticator or Authenticator(
-                self._context, pair(self.keys.client)[0]
+                self._context, key_pair(self.keys.client)[0]
             )
-            socket.curve_publickey, socket.curve_secretkey = pair(self.keys.server)
+            socket.curve_publickey, socket.curve_secretkey = key_pair(self.keys.server)
             socket.curve_server = True
         try:
             socket.bind(f"tcp://{self.host}:{port or '*'}")
@@ -56,8 +56,8 @@ class Bus:
         self._check(host)
         socket = self._socket(kind, queue, _LARGEST_FRAME)
         if self.keys:
-            socket.curve_publickey, socket.curve_secretkey = pair(self.keys.client)
-            socket.curve_serverkey = pair(self.keys.server)[0]
+            socket.curve_publickey, socket.curve_secretkey = key_pair(self.keys.client)
+            socket.curve_serverkey = key_pair(self.keys.server)[0]
         if kind == zmq.SUB:
             socket.subscribe(b"")
         socket.connect(f"tcp://{host}:{port}")

@@ -24,7 +24,7 @@ STALE_S = 0.15
 _SILENCE_S = 0.3
 
 #: A command, and a time before which it cannot have been issued.
-Dated = tuple[float, Command]
+TimedCommand = tuple[float, Command]
 
 
 class CommandFeed:
@@ -48,27 +48,27 @@ class CommandFeed:
         return self._follower.silence_s
 
     def receive(self, timeout_s: float = 0.0) -> list[Command]:
-        return [command for _, command in self.dated(timeout_s)]
+        return [command for _, command in self.timed_commands(timeout_s)]
 
-    def dated(self, timeout_s: float = 0.0) -> list[Dated]:
+    def timed_commands(self, timeout_s: float = 0.0) -> list[TimedCommand]:
         frames, self.motions = self._follower.receive(timeout_s), []
         status = self._follower.status
         if status and status.source != self._source:  # the first rig, or one in its place
-            lost: list[Dated] = [(status.asked_s, Blank())] if self.joined else []
+            lost: list[TimedCommand] = [(status.asked_s, Blank())] if self.joined else []
             self._join(status)
             return lost
         if status and (not self._replies or status.asked_s > self._replies[-1][1]):
             self._replies.append((status.next, status.asked_s))
         commands = []
         for number, event in map(codec.decode_event, frames):
-            self._reach(number)
+            self._advance_as_of(number)
             if isinstance(event, Issued):
                 commands.append((self.as_of_s, event.command))
                 if isinstance(event.command, Ramp | Play):
                     self.motions.append(event.sample)
             elif isinstance(event, End):
                 self.ended = True
-        self._reach(self._follower.next)
+        self._advance_as_of(self._follower.next)
         return commands
 
     def tell(self, report: ScreenReport) -> None:
@@ -87,7 +87,7 @@ class CommandFeed:
         self._source, self.as_of_s = status.source, status.asked_s
         self.joined, self.ended = True, bool(status.health and status.health.state == "ended")
 
-    def _reach(self, number: int) -> None:
+    def _advance_as_of(self, number: int) -> None:
         while self._replies and self._replies[0][0] <= number:
             self.as_of_s = max(self.as_of_s, self._replies.popleft()[1])
 
@@ -97,8 +97,8 @@ class CommandFilter:
 
     def __init__(self, stale_s: float, clock: Callable[[], float] = time.monotonic) -> None:
         self._stale_s, self._clock = stale_s, clock
-        self._waiting: deque[Dated] = deque()
-        self._owed: list[Command] = []  # for what it should be showing, and is not
+        self._waiting: deque[TimedCommand] = deque()
+        self._pending_display: list[Command] = []  # for what it should be showing, and is not
         self._showing: list[Command] = []  # a motion, or what has been lit
         self._as_of_s = -math.inf
 
@@ -106,7 +106,7 @@ class CommandFilter:
     def blank(self) -> bool:
         return not self._showing
 
-    def add(self, commands: list[Dated], as_of_s: float) -> None:
+    def add(self, commands: list[TimedCommand], as_of_s: float) -> None:
         self._waiting += commands
         self._as_of_s = as_of_s
 
@@ -115,24 +115,24 @@ class CommandFilter:
         now = self._clock()
         while self._waiting:
             issued_s, command = self._waiting.popleft()
-            if isinstance(command, Shift) and (self._owed or not self._moving):
+            if isinstance(command, Shift) and (self._pending_display or not self._moving):
                 continue  # its motion is not being shown
             if now - issued_s <= self._stale_s or command in (Blank(), Reward(0)):
                 return self._show(command)
             if isinstance(command, Ramp | Play | Shift):
-                self._owed = [Blank()]
+                self._pending_display = [Blank()]
             elif not isinstance(command, Reward):
-                self._owed = [*_unlike(command, self._owed), command]
+                self._pending_display = [*_of_other_types(command, self._pending_display), command]
         behind_s = now - self._as_of_s
         if behind_s > max(_SILENCE_S, self._stale_s) and not self.blank:
             if not self._moving:
-                self._owed = self._showing + self._owed
+                self._pending_display = self._showing + self._pending_display
             self._showing = []
             return Blank()
-        if self._owed and behind_s <= self._stale_s:
-            first, *rest = self._owed
+        if self._pending_display and behind_s <= self._stale_s:
+            first, *rest = self._pending_display
             self._show(first)
-            self._owed = rest
+            self._pending_display = rest
             return first
         return None
 
@@ -143,22 +143,22 @@ class CommandFilter:
     def _show(self, command: Command) -> Command:
         match command:
             case Show() | Target():
-                self._showing = [*_lights_unlike(command, self._showing), command]
-                self._owed = _lights_unlike(command, self._owed)
+                self._showing = [*_other_lights(command, self._showing), command]
+                self._pending_display = _other_lights(command, self._pending_display)
             case Ramp() | Play():
-                self._showing, self._owed = [command], []
+                self._showing, self._pending_display = [command], []
             case Blank():
-                self._showing, self._owed = [], []
+                self._showing, self._pending_display = [], []
         return command
 
 
-def _unlike(command: Command, others: list[Command]) -> list[Command]:
+def _of_other_types(command: Command, others: list[Command]) -> list[Command]:
     return [each for each in others if type(each) is not type(command)]
 
 
-def _lights_unlike(command: Command, others: list[Command]) -> list[Command]:
+def _other_lights(command: Command, others: list[Command]) -> list[Command]:
     """The pattern and the spot can be lit together."""
-    return [each for each in _unlike(command, others) if isinstance(each, Show | Target)]
+    return [each for each in _of_other_types(command, others) if isinstance(each, Show | Target)]
 
 
 def follow_commands(
@@ -174,38 +174,42 @@ def follow_commands(
     `Blank` comes in place of the first three. If the rig falls silent, a `Blank` comes within a
     third of a second, and `TimeoutError` after `timeout_s`. A rig that has `keys` needs that file.
     """
-    screen, news, leaving = CommandFilter(stale_s), threading.Condition(), threading.Event()
-    listened: Future[None] = Future()
+    command_filter, new_commands, leaving = (
+        CommandFilter(stale_s),
+        threading.Condition(),
+        threading.Event(),
+    )
+    listener_result: Future[None] = Future()
 
     def listen(bus: Bus) -> None:
         """On a thread, so that commands are dated even while the caller is playing a ramp."""
         try:
             with bus, closing(CommandFeed(bus, address, HEARTBEAT_S)) as feed:
                 while not (feed.ended or leaving.is_set()):
-                    commands = feed.dated(HEARTBEAT_S)
-                    with news:
-                        screen.add(commands, feed.as_of_s)
-                        news.notify(len(commands))
+                    commands = feed.timed_commands(HEARTBEAT_S)
+                    with new_commands:
+                        command_filter.add(commands, feed.as_of_s)
+                        new_commands.notify(len(commands))
                     if feed.silence_s > timeout_s:
                         raise TimeoutError(f"no rig answers at {address}")
-            listened.set_result(None)
+            listener_result.set_result(None)
         except Exception as error:
-            listened.set_exception(error)
+            listener_result.set_exception(error)
 
     bus = Bus(keys=Path(keys) if keys else None)
     threading.Thread(target=listen, args=[bus], daemon=True).start()
     try:
         while True:
-            with news:
-                over, command = listened.done(), screen.take()
-                if not (command or over):
-                    news.wait(HEARTBEAT_S)
+            with new_commands:
+                is_over, command = listener_result.done(), command_filter.take()
+                if not (command or is_over):
+                    new_commands.wait(HEARTBEAT_S)
             if command:
                 yield command
-            elif over:
+            elif is_over:
                 break
-        if not screen.blank:
+        if not command_filter.blank:
             yield Blank()
-        listened.result()
+        listener_result.result()
     finally:
         leaving.set()

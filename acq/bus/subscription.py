@@ -44,7 +44,7 @@ class Subscription:
     def close(self) -> None:
         """Tell the decoders how far this got, so that they need not wait for it."""
         for follower in self.rig, *self.decoders.values():
-            follower.greet()
+            follower.send_hello()
             follower.close()
 
 

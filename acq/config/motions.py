@@ -75,8 +75,8 @@ class MotionTable(Options):
         given = set(self.model_dump(exclude_none=True)) - {"moves", "kind", "direction_deg"}
         if missing := needed - given:
             raise ValueError(f'kind = "{self.kind}" needs {min(missing)}')
-        if foreign := given - needed - optional:
-            raise ValueError(f'kind = "{self.kind}" takes no {min(foreign)}')
+        if unexpected := given - needed - optional:
+            raise ValueError(f'kind = "{self.kind}" takes no {min(unexpected)}')
         if self.kind == "step" and (self.size_deg is None) == (self.crosses_ms is None):
             raise ValueError("a step needs either size_deg or crosses_ms")
         if self.phases_deg and len(self.phases_deg) != len(self.frequencies_hz or ()):

@@ -70,10 +70,10 @@ def default_preset(near: Path) -> str:
 
 def changed_analysis(table: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """What a user has set is no longer chosen from the data, and lags that are given stay so."""
-    settled: dict[str, Any] = {"wider_lags_ms": 0} if changes.get("lags_ms") else {}
+    implied: dict[str, Any] = {"wider_lags_ms": 0} if changes.get("lags_ms") else {}
     if isinstance(choose := table.get("choose"), list | tuple):
-        settled["choose"] = [key for key in choose if key not in changes]
-    return table | settled | changes
+        implied["choose"] = [key for key in choose if key not in changes]
+    return table | implied | changes
 
 
 def read_preset(kind: Kind, name: str, near: Path | None = None) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from acq.files.text import UNREADABLE, UNREADABLE_CAUSE, open_text
 from hardware.options import Options
 
 _LARGEST, _LARGEST_IMPORTS = 1 << 20, 4 << 20
-_NEVER_BESIDE = {*sys.stdlib_module_names, "flocculus", "acq", "decoder", "hardware"}
+_NEVER_LOCAL = {*sys.stdlib_module_names, "flocculus", "acq", "decoder", "hardware"}
 
 
 class TaskTable(Options):
@@ -107,7 +107,7 @@ def _modules_beside(task: Path) -> Iterator[str]:
 def _files_of(module: str, folder: Path) -> Iterator[str]:
     """Those that Python would run to import it: each package's on the way, and its own."""
     parts = module.split(".")
-    if parts[0] in _NEVER_BESIDE:
+    if parts[0] in _NEVER_LOCAL:
         return
     for depth in range(1, len(parts) + 1):
         stem = "/".join(parts[:depth])

@@ -40,8 +40,10 @@ class Emulation:
                 known = " and ".join(_EMULATED)
                 raise InputError(f"{source}: {half['driver']} cannot be emulated; {known} can")
         wirings = [wiring(half) for half in halves(config.device)]
-        self._waits = recording is not None
-        self.bench = Bench(_played(recording, wirings) if recording else _animal(config, wirings))
+        self._waits_for_drivers = recording is not None
+        self.bench = Bench(
+            _replay_device(recording, wirings) if recording else _animal(config, wirings)
+        )
         self.table = copy.deepcopy(config.model_dump(mode="json", exclude_none=True))
         del self.table["calibration"]  # the emulated coils need none
         if recording:  # it cannot answer commands, so the rig has to find its trials
@@ -57,8 +59,8 @@ class Emulation:
         for half, emulator in zip(halves(self.table["device"]), self.bench.emulators, strict=True):
             half |= emulator.address
             half.pop("eye_delay_ms", None)  # what counts is the delay of the eye that is played
-            eyed = any(each["name"] in SIGNALS[:4] for each in half.get("channels", ()))
-            if eyed and (delay_ms := self.bench.layout.eye_delay_ms):
+            has_eye = any(each["name"] in SIGNALS[:4] for each in half.get("channels", ()))
+            if has_eye and (delay_ms := self.bench.layout.eye_delay_ms):
                 half["eye_delay_ms"] = delay_ms
 
     def toml(self) -> str:
@@ -67,7 +69,9 @@ class Emulation:
     def run(self, stopped: Callable[[], bool]) -> None:
         """Serve one run after another, until told to stop or the recording is over."""
         emulators = self.bench.emulators
-        while self._waits and not stopped() and not all(each.in_use for each in emulators):
+        while (
+            self._waits_for_drivers and not stopped() and not all(each.in_use for each in emulators)
+        ):
             for emulator in emulators:
                 emulator.idle()
             time.sleep(0.001)
@@ -115,7 +119,7 @@ def _animal(config: Config, wirings: list[Wiring]) -> Device:
     return animal if config.protocol or config.task else _OtherRig(animal)
 
 
-def _played(path: Path, wirings: list[Wiring]) -> Device:
+def _replay_device(path: Path, wirings: list[Wiring]) -> Device:
     recording = Recording(path)
     layout = recording.start.layout
     for train in (train for each in wirings for train in each.spikes):

@@ -9,10 +9,12 @@ from hardware.events import Samples
 from hardware.layout import SIGNALS, Channel, Layout
 
 _WINDOW_S = 0.05
-_NOISY = {"deg": 0.05, "deg/s": 5.0}
-_SACCADES = 0.1  # the share of time for which a velocity channel set for slow movements may clip
-_FASTEST_PER_S = 400
-_REFRACTORY_US, _MOST_TOO_SOON = 800, 0.02
+_NOISE_LIMITS = {"deg": 0.05, "deg/s": 5.0}
+_MAX_CLIPPED_FRACTION = (
+    0.1  # the share of time for which a velocity channel set for slow movements may clip
+)
+_MAX_RATE_PER_S = 400
+_REFRACTORY_US, _MAX_REFRACTORY_VIOLATIONS = 800, 0.02
 
 
 def channel_findings(layout: Layout, blocks: list[Samples]) -> Iterator[Finding]:
@@ -31,7 +33,7 @@ def _channel(channel: Channel, counts: np.ndarray, window: int) -> Finding:
     low, high = channel.limits or (-np.inf, np.inf)
     clipped = np.mean((counts <= low) | (counts >= high))
     is_eye_velocity = name.startswith("eye") and name.endswith("_vel")
-    allowed = _SACCADES if is_eye_velocity else 0
+    allowed = _MAX_CLIPPED_FRACTION if is_eye_velocity else 0
     if clipped > allowed:
         remedy = "lower the amplifier's gain or offset, or raise range_volts"
         return Finding(name, f"clips in {clipped:.1%} of samples", remedy)
@@ -46,9 +48,9 @@ def _channel(channel: Channel, counts: np.ndarray, window: int) -> Finding:
     level = channel.gain * (np.median(counts) - channel.zero)
     text = " ".join(f"at {level:z.2f} {unit} with noise of {noise:.3f} {unit}".split())
     text += f"; clips in {clipped:.1%} of samples" if clipped else ""
-    if noise > _NOISY.get(unit, np.inf):
+    if noise > _NOISE_LIMITS.get(unit, np.inf):
         remedy = "look for an earth loop or a broken lead, and check per_volt and the analog filter"
-        return Finding(name, f"{text}; the limit for noise is {_NOISY[unit]:g}", remedy)
+        return Finding(name, f"{text}; the limit for noise is {_NOISE_LIMITS[unit]:g}", remedy)
     return Finding(name, text)
 
 
@@ -59,14 +61,17 @@ def spike_findings(layout: Layout, blocks: list[Samples]) -> Iterator[Finding]:
     until_us = blocks[-1].spikes_until_us or layout.time_us(blocks[-1].stop)
     duration_s = (until_us - layout.time_us(blocks[0].first)) / 1e6
     for index, unit in enumerate(layout.units):
-        own = times[units == index]
-        rate, too_soon = len(own) / duration_s, np.sum(np.diff(own) < _REFRACTORY_US)
+        unit_times = times[units == index]
+        rate, violations = (
+            len(unit_times) / duration_s,
+            np.sum(np.diff(unit_times) < _REFRACTORY_US),
+        )
         text, remedy = f"{rate:.1f} {unit.kind} spikes/s", None
-        if not len(own) and unit.kind == "simple":
+        if not len(unit_times) and unit.kind == "simple":
             remedy = "feed the discriminator or sorter a test signal, and check its cable or name"
-        elif rate > _FASTEST_PER_S:
+        elif rate > _MAX_RATE_PER_S:
             remedy = "that is noise; raise the threshold"
-        elif too_soon > max(1, _MOST_TOO_SOON * len(own)):
-            text += f", {too_soon} of them under {_REFRACTORY_US / 1000:g} ms after the last"
+        elif violations > max(1, _MAX_REFRACTORY_VIOLATIONS * len(unit_times)):
+            text += f", {violations} of them under {_REFRACTORY_US / 1000:g} ms after the last"
             remedy = "spikes are counted twice; lengthen the dead time, or terminate the cable"
         yield Finding(unit.cell, text, remedy)

@@ -26,11 +26,11 @@ def replace_files(old: Sequence[Path], source: Path, target: Path, index: str) -
     The file `index` lists the others. It is the last to go and the first to come, so even after a
     kill it lists every one of them that is there.
     """
-    going = sorted(filter(Path.is_file, {*old, target / index}), key=(target / index).__eq__)
-    coming = sorted(filter(Path.is_file, source.rglob("*")), key=(source / index).__ne__)
-    kept = new_hidden_folder(target)
-    moves = [(path, kept / path.relative_to(target)) for path in going]
-    moves += [(path, target / path.relative_to(source)) for path in coming]
+    old_files = sorted(filter(Path.is_file, {*old, target / index}), key=(target / index).__eq__)
+    new_files = sorted(filter(Path.is_file, source.rglob("*")), key=(source / index).__ne__)
+    backup = new_hidden_folder(target)
+    moves = [(path, backup / path.relative_to(target)) for path in old_files]
+    moves += [(path, target / path.relative_to(source)) for path in new_files]
     done: list[tuple[Path, Path]] = []
     try:
         for origin, destination in moves:
@@ -43,11 +43,11 @@ def replace_files(old: Sequence[Path], source: Path, target: Path, index: str) -
         except OSError:
             raise InputError(
                 f"{target}: its files could be neither replaced nor put back; the earlier ones "
-                f"that are missing are in {kept}"
+                f"that are missing are in {backup}"
             ) from None
-        _tidy(kept, [destination for _, destination in moves], target)
+        _tidy(backup, [destination for _, destination in moves], target)
         raise
-    _tidy(kept, going, target)
+    _tidy(backup, old_files, target)
 
 
 def _move(origin: Path, destination: Path) -> None:
@@ -60,8 +60,8 @@ def _move(origin: Path, destination: Path) -> None:
         raise _in_use(origin) from None
 
 
-def _tidy(kept: Path, gone: Sequence[Path], target: Path) -> None:
-    shutil.rmtree(kept, ignore_errors=True)
+def _tidy(backup: Path, gone: Sequence[Path], target: Path) -> None:
+    shutil.rmtree(backup, ignore_errors=True)
     for folder in sorted({path.parent for path in gone} - {target}, reverse=True):
         with suppress(OSError):  # it is not empty
             folder.rmdir()

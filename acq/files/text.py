@@ -13,7 +13,7 @@ UNREADABLE = "\ufffd"
 UNREADABLE_CAUSE = "is in a code page that cannot be told; save the file as UTF-8"
 
 _BLOCK = 1 << 20
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -31,18 +31,18 @@ def encoding_of(path: Path, whole: bool = True) -> str:
     """Without `whole`, only the start of the file is looked at."""
     with path.open("rb") as file:
         start = file.read(4096)
-        for mark, encoding in _MARKS:
+        for mark, encoding in _BYTE_ORDER_MARKS:
             if start.startswith(mark):
                 return encoding
         even, odd = start[::2].count(0), start[1::2].count(0)
         if max(even, odd) > len(start) / 4 > 8 * min(even, odd):
             return "utf-16-le" if odd > even else "utf-16-be"
         file.seek(0)
-        sample = _beyond_ascii(file, whole)
+        sample = _non_ascii_lines(file, whole)
     return _code_page(sample)
 
 
-def _beyond_ascii(file: BinaryIO, whole: bool) -> bytes:
+def _non_ascii_lines(file: BinaryIO, whole: bool) -> bytes:
     """The first lines that are not plain ASCII."""
     sample = b""
     for block in iter(partial(file.read, _BLOCK), b""):

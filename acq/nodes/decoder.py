@@ -93,7 +93,7 @@ class Decoder:
         alarms = tuple(self.session.alarms()[-_MOST_ALARMS:]) if self.session else ()
         news = {"sample": self._sample, "advice": self._advice, "alarms": alarms}
         self.rig.hello = structs.replace(self.rig.hello, **news)
-        self.rig.greet()
+        self.rig.send_hello()
         self._reported_at = time.monotonic()
 
     def _decode(self, event: Event) -> None:
@@ -107,7 +107,7 @@ class Decoder:
             self._steered = is_steered(event.config)
             self._trials, self.finished = 0, False  # the stream may be coming a second time
             self._patience_s = _PATIENCE_S + _PER_UNIT_S * len(event.layout.units)
-            self.rig.greet()
+            self.rig.send_hello()
         assert self.session
         for epoch in self.session.feed(event):
             self._trials += 1

@@ -58,5 +58,5 @@ def inherit(outlet: Outlet, bus: Bus, token: str, go_on: Callable[[], bool]) -> 
     events = [codec.decode_event(frame)[1] for frame in frames[: handover.resume_state]]
     if not (events and isinstance(events[0], Start)):
         raise RunError("the rig process died before the run began")
-    outlet.carry_on(handover.stored, frames[handover.resume_state :])
+    outlet.take_over(handover.stored, frames[handover.resume_state :])
     return History(events[0], events[1:])

@@ -72,7 +72,7 @@ class Recorder:
         while frames := self._rig.receive():
             for frame in frames:
                 store.append(frame)
-        self._rig.redial()
+        self._rig.reconnect()
         resume_state = store.resume_state.frames()
         head = codec.encode(Handover(len(resume_state), store.stored))
         self._server.socket.send_multipart([caller, head, *resume_state, *store.unsynced])
@@ -89,11 +89,11 @@ class Recorder:
         if not (syncing and syncing.done()):
             return
         if error := syncing.exception():
-            store.take_back()  # if this fails too, the next step comes here again
+            store.roll_back_unsynced()  # if this fails too, the next step comes here again
             self._syncing = None
             raise error
         self._syncing = None
-        store.settle(self._written)
+        store.mark_synced(self._written)
         store.restore()
         store.flush()  # a disk that filled up during the sync is still in trouble
         self._tell_rig(stored=store.stored, disk_free=store.disk_free(), trouble="")
@@ -102,7 +102,7 @@ class Recorder:
         hello = structs.replace(self._rig.hello, **news)
         if hello != self._rig.hello:
             self._rig.hello = hello
-            self._rig.greet()
+            self._rig.send_hello()
 
 
 def work(job: RecorderJob, parent: Parent) -> None:

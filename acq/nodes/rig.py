@@ -55,7 +55,7 @@ class Rig:
         address = outlet.server.address
         self._screen = ScreenWatch(acquisition.layout, address) if needs_screen else None
 
-    def carry_on(self, resume_state: Sequence[Event], order: TakeOver | None) -> None:
+    def take_over(self, resume_state: Sequence[Event], order: TakeOver | None) -> None:
         """In place of a dead rig or, without an `order`, after an earlier run."""
         acquisition, self._started = self._acquisition, True
         self._gaps = sum(isinstance(event, Gap) for event in resume_state)

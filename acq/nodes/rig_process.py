@@ -127,7 +127,7 @@ def _carry_on(
     history = handover.inherit(outlet, bus, link.token, _while_wanted(parent))
     acquisition = sources.continued(job, config, device, history, parent.takeover)
     rig = Rig(acquisition, outlet, config.network, parent)
-    rig.carry_on(history.resume_state, parent.takeover)
+    rig.take_over(history.resume_state, parent.takeover)
     parent.report(TookOver())
     return rig
 

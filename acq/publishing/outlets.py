@@ -27,20 +27,22 @@ class ArrivalClock:
     """
 
     def __init__(self) -> None:
-        self._least: deque[tuple[int, float]] = deque()  # a second, and the least offset in it
+        self._min_offsets: deque[tuple[int, float]] = (
+            deque()
+        )  # a second, and the least offset in it
 
     def arrived(self, recording_s: float, now_s: float) -> None:
         second, offset_s = math.floor(now_s), now_s - recording_s
-        if self._least and self._least[-1][0] == second:
-            offset_s = min(offset_s, self._least.pop()[1])
-        self._least.append((second, offset_s))
-        while self._least[0][0] < second - _CLOCK_MEMORY_S:
-            self._least.popleft()
+        if self._min_offsets and self._min_offsets[-1][0] == second:
+            offset_s = min(offset_s, self._min_offsets.pop()[1])
+        self._min_offsets.append((second, offset_s))
+        while self._min_offsets[0][0] < second - _CLOCK_MEMORY_S:
+            self._min_offsets.popleft()
 
     def lsl_time_s(self, recording_s: float, now_s: float) -> float:
-        if not self._least:
+        if not self._min_offsets:
             return now_s
-        return recording_s + min(offset_s for _, offset_s in self._least)
+        return recording_s + min(offset_s for _, offset_s in self._min_offsets)
 
 
 class RunOutlets:

@@ -13,7 +13,7 @@ VERSION = 3
 SIGNATURE = b"\x89FLOC\r\n\x1a"
 PREAMBLE = SIGNATURE + struct.pack("<I", VERSION)
 
-_MARK = b"\xf1\x0c\xc5\x9e"
+_RECORD_MARKER = b"\xf1\x0c\xc5\x9e"
 _HEAD = struct.Struct("<4sII")  # the mark, the payload's length, the payload's CRC-32
 HEAD_BYTES = _HEAD.size
 _LARGEST = 1 << 28
@@ -21,7 +21,7 @@ _CHUNK = 1 << 20
 
 
 def record(payload: bytes) -> bytes:
-    return _HEAD.pack(_MARK, len(payload), zlib.crc32(payload)) + payload
+    return _HEAD.pack(_RECORD_MARKER, len(payload), zlib.crc32(payload)) + payload
 
 
 def opening(header: bytes) -> bytes:
@@ -53,7 +53,7 @@ def beginnings(file: BinaryIO) -> list[int]:
         head = file.read(len(PREAMBLE) + _HEAD.size)[len(PREAMBLE) :]
         if len(head) == _HEAD.size:
             mark, length, _ = _HEAD.unpack(head)
-            if mark == _MARK and file.tell() + length <= size:
+            if mark == _RECORD_MARKER and file.tell() + length <= size:
                 offsets.append(offset)
     return offsets
 
@@ -69,7 +69,7 @@ def scan(
         head = file.read(_HEAD.size)
         if len(head) == _HEAD.size:
             mark, length, checksum = _HEAD.unpack(head)
-            if mark == _MARK and 0 < length <= min(_LARGEST, size - offset):
+            if mark == _RECORD_MARKER and 0 < length <= min(_LARGEST, size - offset):
                 payload = file.read(length)
                 if len(payload) == length and zlib.crc32(payload) == checksum:
                     yield offset, payload
@@ -77,7 +77,7 @@ def scan(
                     continue
         if not damaged:
             yield offset, None
-        offset, damaged = _find(file, _MARK, offset + 1), True
+        offset, damaged = _find(file, _RECORD_MARKER, offset + 1), True
 
 
 def _find(file: BinaryIO, mark: bytes, offset: int) -> int:

@@ -11,11 +11,11 @@ class Debouncer:
     def __init__(self) -> None:
         self._values: dict[str, int] = {}
         # Each line's last value but one, and until when it had it.
-        self._left: dict[str, tuple[int, int]] = {}
+        self._previous: dict[str, tuple[int, int]] = {}
 
     def bounces(self, edge: Edge) -> bool:
-        value, time_us = self._left.get(edge.line, (None, 0))
-        self._left[edge.line] = self._values.get(edge.line, 0), edge.time_us
+        value, time_us = self._previous.get(edge.line, (None, 0))
+        self._previous[edge.line] = self._values.get(edge.line, 0), edge.time_us
         was_idle = self._values.get(edge.line, 0) == 0
         self._values[edge.line] = edge.value
         returns = edge.value != 0 and edge.value == value

@@ -44,7 +44,7 @@ class Recording:
         self._readers: list[RunReader] = []
         self.start: Start = self._runs[0][0].start
         for part, *_ in self._runs[1:]:
-            self._check_follows(part)
+            self._check_joinable(part)
         self._subject: tuple[Part, dict[str, Any]] | None = None  # the first config that names one
         self._other_subjects: dict[Part, str] = {}
         for part, *_ in self._runs:
@@ -82,7 +82,7 @@ class Recording:
             warning = f"{self.damaged_records} damaged record(s) could not be read; {MARKS_LOST}"
             if restored := sum(reader.restored_cells for reader in self._readers):
                 warning += f"; {restored} marked a new cell, and that has been put back"
-            if any(reader.may_pool for reader in self._readers):
+            if any(reader.may_have_pooled_cells for reader in self._readers):
                 warning += "; if one marked a new cell, two cells are now pooled"
             warnings.append(warning)
         if appended := sum(parts[0].offset > 0 for parts in self._runs):
@@ -103,44 +103,46 @@ class Recording:
             warning = f"the run from byte {part.offset} {other}; split the file there"
             self._other_subjects[part] = warning
 
-    def _check_follows(self, part: Part) -> None:
-        differs = difference(self.start.layout, part.start.layout)
-        if not differs and part.start.calibration != self.start.calibration:
-            differs = "it has another calibration"
-        if differs and part.offset:
+    def _check_joinable(self, part: Part) -> None:
+        mismatch = difference(self.start.layout, part.start.layout)
+        if not mismatch and part.start.calibration != self.start.calibration:
+            mismatch = "it has another calibration"
+        if mismatch and part.offset:
             raise InputError(
                 f"{part.path}: a second run begins at byte {part.offset}, and cannot be read as "
-                f"one with the first: {differs}; split the file there"
+                f"one with the first: {mismatch}; split the file there"
             )
-        if differs:
-            raise InputError(f"{part.path}: cannot be joined to {self.path}: {differs}")
+        if mismatch:
+            raise InputError(f"{part.path}: cannot be joined to {self.path}: {mismatch}")
 
     def _one_after_another(self, readers: list[RunReader]) -> Iterator[StreamEvent]:
         layout, last = self.start.layout, None
         for parts, reader in zip(self._runs, readers, strict=True):
             shift = ClockShift(layout, 0, 0)
             if reader is not readers[0]:
-                stop, whole = (last.stop, last.complete(layout.rate_hz)) if last else (0, 0)
+                stop, spikes_complete = (
+                    (last.stop, last.complete(layout.rate_hz)) if last else (0, 0)
+                )
                 # By whole seconds, so that each spike keeps its place within its millisecond.
                 first = _first_sample(parts)
                 seconds = math.ceil((stop - first) / layout.rate_hz + BETWEEN_RUNS_S)
                 shift = ClockShift(layout, layout.samples(seconds), earliest=stop)
                 reason = f"{ANOTHER_RUN}, at {parts[0].start.started}"
-                yield Gap(whole, first + shift.samples - whole, reason)
+                yield Gap(spikes_complete, first + shift.samples - spikes_complete, reason)
                 if parts[0].offset:
                     yield Control(stop, "new_cell", reason)
-            endless: list[Exclusion] = []
+            open_exclusions: list[Exclusion] = []
             for event in map(shift, reader.events()):
                 if isinstance(event, Samples):
                     last = event
                 elif isinstance(event, Control) and event.in_force:  # a resume may name it first
                     self._check_subject(parts[0], event.in_force)
                 if isinstance(event, Exclusion) and event.stop_us is None:
-                    endless.append(event)  # it lasts only until the end of its own run
+                    open_exclusions.append(event)  # it lasts only until the end of its own run
                 else:
                     yield cast(StreamEvent, event)
             end_us = layout.time_us(last.stop if last else 0)
-            yield from (structs.replace(each, stop_us=end_us) for each in endless)
+            yield from (structs.replace(each, stop_us=end_us) for each in open_exclusions)
 
 
 def _first_sample(parts: list[Part]) -> int:

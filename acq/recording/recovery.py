@@ -10,7 +10,7 @@ from acq.errors import InputError
 from acq.events import Control, End, Start, StreamEvent, Trial
 from acq.recording import log
 from acq.recording.parts import Damage, Part
-from acq.recording.signals import misfit
+from acq.recording.signals import layout_mismatch
 from hardware.events import Event, Gap, Samples
 
 #: How the text of the `Control` begins at which a resumed run leaves the one that it carries on.
@@ -41,7 +41,7 @@ class RunReader:
         self.end: End | None = None
         self.damaged_records = 0
         self.restored_cells = 0  # marks of a new cell that were lost, and have been put back
-        self.may_pool = False  # another such mark may have been lost without a trace
+        self.may_have_pooled_cells = False  # another such mark may have been lost without a trace
         self._sample = 0
         self._damaged_at = 0
         self._onset = 0
@@ -61,12 +61,12 @@ class RunReader:
                 if number < expected:
                     self._check_repeat(part, number, event)
                     continue
-                if not self._possible(event):
+                if not self._is_plausible(event):
                     damage = Damage(b"", 0)
                     continue
                 if number > expected:
                     lost = True
-                    yield from self._lose(expected, number, damage)
+                    yield from self._handle_lost_records(expected, number, damage)
                 expected, damage = number + 1, None
                 self.end = event if isinstance(event, End) else None
                 if isinstance(event, Samples):
@@ -75,15 +75,15 @@ class RunReader:
                     self._sample, lost = event.stop, False
                     yield event
                 elif not self.end:
-                    yield from self._counting_cells(event)
+                    yield from self._with_restored_cells(event)
         if damage and not self.end:
             self.damaged_records += 1
 
-    def _possible(self, event: StreamEvent) -> bool:
+    def _is_plausible(self, event: StreamEvent) -> bool:
         """A checksum shows only that a record is as it was written, not that it makes sense."""
         if not isinstance(event, Samples):
             return not isinstance(event, Start)
-        return event.first >= self._sample and misfit(event, self._start.layout) is None
+        return event.first >= self._sample and layout_mismatch(event, self._start.layout) is None
 
     def _check_repeat(self, part: Part, number: int, event: StreamEvent) -> None:
         """What is skipped because its number has been seen must really be a repeat."""
@@ -98,13 +98,15 @@ class RunReader:
                 "differently, so they cannot be joined"
             )
 
-    def _lose(self, first: int, stop: int, damage: Damage | None) -> Iterator[Control]:
+    def _handle_lost_records(
+        self, first: int, stop: int, damage: Damage | None
+    ) -> Iterator[Control]:
         self.damaged_records += stop - first
         self._damaged_at = self._sample
         if damage and self._was_new_cell(first, damage):
             yield self._restore_cell()
         elif stop - first > 1 or damage is None:
-            self.may_pool = True
+            self.may_have_pooled_cells = True
 
     def _was_new_cell(self, number: int, damage: Damage) -> bool:
         """By what can still be read of it or, if nothing can, by its length."""
@@ -113,7 +115,7 @@ class RunReader:
         mark = log.record(codec.encode((number, Control(self._sample, "new_cell"))))
         return damage.size == len(mark) and not any(kind in damage.data for kind in _OTHER_KINDS)
 
-    def _counting_cells(self, event: StreamEvent) -> Iterator[StreamEvent]:
+    def _with_restored_cells(self, event: StreamEvent) -> Iterator[StreamEvent]:
         match event:
             case Control(action="new_cell"):
                 self._new_cells += 1
@@ -125,7 +127,7 @@ class RunReader:
                 self._damaged_at = min(max(self._damaged_at, self._onset + 2), onset)
                 for _ in range(min(counted - self._new_cells, self.damaged_records, 1000)):
                     yield self._restore_cell()
-                self.may_pool, self._onset = False, onset
+                self.may_have_pooled_cells, self._onset = False, onset
                 event = Trial(onset_us, condition)
         yield event
 

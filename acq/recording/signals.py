@@ -34,7 +34,7 @@ def rig_filter(layout: Layout) -> Filter | None:
     return validate(Filter, asdict(known), "the device", at="analog_filter")
 
 
-def misfit(block: Samples, layout: Layout) -> str | None:
+def layout_mismatch(block: Samples, layout: Layout) -> str | None:
     """What is wrong with a block, if it cannot belong to a stream of this layout."""
     if block.counts.shape[1] != len(layout.channels):
         return f"{block.counts.shape[1]} columns for {len(layout.channels)} channels"

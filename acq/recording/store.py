@@ -62,13 +62,13 @@ class Store:
         """Put what was flushed on the disk, where it outlives a power cut. Any thread may."""
         os.fsync(self._file.fileno())
 
-    def settle(self, written: int) -> None:
+    def mark_synced(self, written: int) -> None:
         """A sync has succeeded that began when `written` was this."""
         for number in range(self.stored, written):
             self._stored_size += _size_in_file(number, self.unsynced.popleft())
         self.stored = written
 
-    def take_back(self) -> None:
+    def roll_back_unsynced(self) -> None:
         """A sync has failed. Cut the file back to the last good one, and queue the rest again.
 
         Only to sync again would be unsafe: the system may have dropped the data, and would then

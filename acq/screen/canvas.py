@@ -86,7 +86,7 @@ class Canvas:
         self._window.set_mouse_visible(windowed)
         self._program = ShaderProgram(Shader(_VERTICES, "vertex"), Shader(_PIXELS, "fragment"))
         corners = "f", (-1, -1, 1, -1, -1, 1, 1, 1)
-        self._sheet = self._program.vertex_list(4, gl.GL_TRIANGLE_STRIP, corner=corners)
+        self._quad = self._program.vertex_list(4, gl.GL_TRIANGLE_STRIP, corner=corners)
         self._table: ScreenTable | None = None
         self._tile: pyglet.image.Texture | None = None
         self._cover = 0.0
@@ -137,7 +137,7 @@ class Canvas:
             program["flash"] = float(picture.flash)
             self._tile.bind()
             with program:
-                self._sheet.draw(gl.GL_TRIANGLE_STRIP)
+                self._quad.draw(gl.GL_TRIANGLE_STRIP)
         self._window.flip()
         # A swap is only queued. Drawing on the other buffer has to wait until it is done.
         self._window.clear()

@@ -16,19 +16,19 @@ if TYPE_CHECKING:
     from acq.screen.canvas import Canvas
 
 _REPEATED_LAPSES, _MOST_STALLS = 4, 200  # in a report, which has to be small
-_SQUARE_WITHIN = 0.03
+_ASPECT_TOLERANCE = 0.03
 
 
 class Projector:
     """Only frames that are dropped during a motion count, since no others change what is seen."""
 
     def __init__(
-        self, canvas: "Canvas", refresh: Refresh, line: RigConnection, say: Callable[[str], None]
+        self, canvas: "Canvas", refresh: Refresh, rig: RigConnection, say: Callable[[str], None]
     ) -> None:
-        self._canvas, self._refresh, self._line, self._say = canvas, refresh, line, say
+        self._canvas, self._refresh, self._rig, self._say = canvas, refresh, rig, say
         self._scenery = Scenery()
         self._table: ScreenTable | None = None
-        self._troubles: dict[str, str] = {}  # by code
+        self._problems: dict[str, str] = {}  # by code
         self._checked_pixels: tuple[int, int] | None = None  # its size when those were found
         self._lapses: deque[Lapse] = deque(maxlen=_REPEATED_LAPSES)
         self._sample: int | None = None  # of the motion that is under way
@@ -39,9 +39,9 @@ class Projector:
     def step(self) -> None:
         """One frame."""
         refresh, scenery = self._refresh, self._scenery
-        self._obey(self._line.commands())
-        if self._line.table is not self._table:
-            self._change_run(self._line.table)
+        self._obey(self._rig.commands())
+        if self._rig.table is not self._table:
+            self._change_run(self._rig.table)
         if self._table and self._canvas.pixels != self._checked_pixels:
             self._check(self._table)
         time_s = self._time_s
@@ -50,9 +50,9 @@ class Projector:
         picture = scenery.picture(time_s, refresh.frame_s)
         dropped = refresh.show(lambda: self._canvas.show(picture))
         if self._sample is not None:
-            self._count(time_s, dropped)
-        texts, codes = tuple(self._troubles.values()), tuple(self._troubles)
-        self._line.tell(ScreenReport(texts, tuple(self._lapses), codes, self._canvas.hidden))
+            self._count_frame(time_s, dropped)
+        texts, codes = tuple(self._problems.values()), tuple(self._problems)
+        self._rig.tell(ScreenReport(texts, tuple(self._lapses), codes, self._canvas.hidden))
         if self._canvas.hidden:  # a hidden window may not wait for the display
             time.sleep(refresh.frame_s)
 
@@ -62,7 +62,7 @@ class Projector:
         return 0.0 if self._began_s is None else self._refresh.next_s - self._began_s
 
     def _obey(self, commands: list[Command]) -> None:
-        unseen, begins = list(self._line.motions), False
+        unshown_motions, begins = list(self._rig.motions), False
         for command in commands:
             self._scenery.obey(command, self._time_s)
             if isinstance(command, Ramp | Play):
@@ -70,13 +70,13 @@ class Projector:
         if begins or self._scenery.play is None:
             self._end_motion()
         if begins and self._scenery.play:
-            self._sample = unseen.pop()
-        for sample in unseen:
+            self._sample = unshown_motions.pop()
+        for sample in unshown_motions:
             self.missed += 1
             self._lapses.append(Lapse(sample, missed=True))
             self._say("A motion was not shown, because its command came too late.")
 
-    def _count(self, time_s: float, dropped: int) -> None:
+    def _count_frame(self, time_s: float, dropped: int) -> None:
         self.frames += 1
         if self._began_s is None:  # a late first frame only starts the motion, and its flash, later
             self._began_s = self._refresh.shown_s
@@ -96,32 +96,32 @@ class Projector:
         self._table = table
         self._lapses.clear()
         if table is None:
-            self._say(f"The run is over. Waiting for another at {self._line.address}")
+            self._say(f"The run is over. Waiting for another at {self._rig.address}")
             return
         self._canvas.set_up(table)
         self._checked_pixels = None
-        self._say(f"Showing the run at {self._line.address}")
+        self._say(f"Showing the run at {self._rig.address}")
 
     def _check(self, table: ScreenTable) -> None:
         self._checked_pixels = width, height = self._canvas.pixels
-        self._troubles = troubles = {}
+        self._problems = problems = {}
         if not self._refresh.synchronised:
-            cure = "turn on vertical sync in the graphics driver"
+            remedy = "turn on vertical sync in the graphics driver"
             if not self._canvas.can_wait_for_display:
-                cure = "on this system a window cannot, so leave out --window for an experiment"
-            troubles["screen-not-in-step"] = (
+                remedy = "on this system a window cannot, so leave out --window for an experiment"
+            problems["screen-not-in-step"] = (
                 "the screen cannot keep in step with its display, so motion may tear or stutter "
-                f"unnoticed; {cure}"
+                f"unnoticed; {remedy}"
             )
         if not self._canvas.fills_display:
-            troubles["screen-not-to-size"] = (
+            problems["screen-not-to-size"] = (
                 "the screen's window does not fill its display, so no size or speed is true; do "
                 "not record with --window"
             )
-        elif abs(width / height * table.height_cm / table.width_cm - 1) > _SQUARE_WITHIN:
-            troubles["screen-wrong-shape"] = (
+        elif abs(width / height * table.height_cm / table.width_cm - 1) > _ASPECT_TOLERANCE:
+            problems["screen-wrong-shape"] = (
                 f"the screen's {width} by {height} pixels have not the shape of "
                 f"{table.width_cm:g} by {table.height_cm:g} cm; check width_cm and height_cm"
             )
-        for trouble in troubles.values():
-            self._say(f"Warning: {trouble}")
+        for problem in problems.values():
+            self._say(f"Warning: {problem}")

@@ -7,7 +7,7 @@ import numpy as np
 
 _WARM_UP, _MEASURED = 10, 60  # frames
 _FASTEST_HZ, _SLOWEST_HZ, _ASSUMED_HZ = 400, 20, 60
-_UNEVENNESS = 0.1  # between the quartiles of a display's frames, over their median
+_MAX_RELATIVE_IQR = 0.1  # between the quartiles of a display's frames, over their median
 
 
 class Refresh:
@@ -26,7 +26,7 @@ class Refresh:
             times_s.append(clock())
         low, median, high = np.percentile(np.diff(times_s[_WARM_UP:]), [25, 50, 75]).tolist()
         plausible = 1 / _FASTEST_HZ < median < 1 / _SLOWEST_HZ
-        self.synchronised = plausible and high - low < _UNEVENNESS * median
+        self.synchronised = plausible and high - low < _MAX_RELATIVE_IQR * median
         self.frame_s = median if self.synchronised else 1 / _ASSUMED_HZ
         self.shown_s = times_s[-1]  # when the latest frame began
 

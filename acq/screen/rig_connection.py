@@ -27,7 +27,7 @@ class RigConnection:
             if isinstance(self._source, Follower):
                 self._read_header(self._source)
                 return []
-            self._filter.add(self._source.dated(), self._source.as_of_s)
+            self._filter.add(self._source.timed_commands(), self._source.as_of_s)
         except RunError:  # another run has taken the address
             self._source.close()
             self._source, self.table = Follower(self._bus, self.address), None

@@ -26,21 +26,21 @@ class Scenery:
     def __init__(self) -> None:
         self.play: Play | None = None
         self._lit: set[Light] = set()
-        self._rest = {light: np.zeros(2) for light in _LIGHTS}  # where a play found each
+        self._origins = {light: np.zeros(2) for light in _LIGHTS}  # where a play found each
         self._shift = np.zeros(2)
 
     def obey(self, command: Command, time_s: float) -> None:
         match command:
             case Blank():
                 self.play, self._lit, self._shift = None, set(), np.zeros(2)
-                self._rest = {light: np.zeros(2) for light in _LIGHTS}
+                self._origins = {light: np.zeros(2) for light in _LIGHTS}
             case Show():
                 self._halt(time_s)
                 self._lit.add("pattern")
             case Target(h_deg, v_deg):
                 self._halt(time_s)
                 self._lit.add("spot")
-                self._rest["spot"] = np.array([h_deg, v_deg], float)
+                self._origins["spot"] = np.array([h_deg, v_deg], float)
             case Ramp() | Play():
                 self._halt(time_s)
                 self.play = as_play(command)
@@ -50,12 +50,14 @@ class Scenery:
     def picture(self, time_s: float, frame_s: float) -> Picture:
         """A frame stands still while it lasts, so it shows the moment at its middle."""
         middle_s = time_s + frame_s / 2
-        places = {light: tuple(self._place(light, middle_s)) for light in self._lit_at(middle_s)}
+        positions = {
+            light: tuple(self._position(light, middle_s)) for light in self._lit_at(middle_s)
+        }
         flash = self.play is not None and time_s < _FLASH_S
-        return Picture(places.get("pattern"), places.get("spot"), flash)
+        return Picture(positions.get("pattern"), positions.get("spot"), flash)
 
     def _halt(self, time_s: float) -> None:
-        self._rest = {light: self._place(light, time_s) for light in _LIGHTS}
+        self._origins = {light: self._position(light, time_s) for light in _LIGHTS}
         self._lit = self._lit_at(time_s)
         self.play, self._shift = None, np.zeros(2)
 
@@ -64,8 +66,8 @@ class Scenery:
             return self._lit
         return {light for light in _LIGHTS if self.play.lit(light, np.array([time_s]))[0]}
 
-    def _place(self, light: Light, time_s: float) -> np.ndarray:
+    def _position(self, light: Light, time_s: float) -> np.ndarray:
         if self.play is None:
-            return self._rest[light]
+            return self._origins[light]
         shift = self._shift if light in self._lit_at(time_s) else 0
-        return self._rest[light] + self.play.position(light, np.array([time_s]))[0] + shift
+        return self._origins[light] + self.play.position(light, np.array([time_s]))[0] + shift

@@ -19,9 +19,9 @@ from decoder.condition import Condition
 STEADY_S = 2.0
 
 _SMOOTHING_S, _ONSET_SMOOTHING_S = 0.02, 0.008
-_SETTLED_SHARE, _SETTLED_S = 0.6, 1.0
+_SETTLED_FRACTION, _SETTLED_S = 0.6, 1.0
 _MOST_CONDITIONS = 128  # of each kind. Trials that never repeat have no average to show
-_OWN_SINE_S = 60.0  # with no reference, a sine is looked for in the eye's first minute
+_EYE_ONLY_SINE_S = 60.0  # with no reference, a sine is looked for in the eye's first minute
 _DIRECTIONS = "right", "up", "left", "down"
 
 _Response = TypeVar("_Response", SineResponse, VelocityResponse)
@@ -53,7 +53,7 @@ class Conditions:
         self._unmarked_ramps: dict[str, VelocitySums] = {}
         self._unmarked_steady: dict[str, VelocitySums] = {}
         self._names = unmarked.VelocityNames()
-        self._own_sine: dict[str, SineSums] | None = None
+        self._eye_only_sine: dict[str, SineSums] | None = None
         self._has_marks = self._has_motion = False
 
     def add(self, shown: ShownTrial) -> None:
@@ -66,18 +66,18 @@ class Conditions:
         self._has_marks = True
         if condition.is_fixation or condition.pulses:
             return
-        moved = self._slow.read(*span_s, _SMOOTHING_S)
-        reference, ideal = moved.ideal()
+        movement = self._slow.read(*span_s, _SMOOTHING_S)
+        reference, ideal = movement.ideal()
         frequency_hz = condition.frequency_hz
         if not frequency_hz and (known := self._marked_sines.get(condition.name)):
             frequency_hz = known.frequency_hz
-        swings = reference and np.square(ideal.mean(axis=0)).sum() < ideal.var(axis=0).sum() / 4
-        if swings and not frequency_hz:
-            frequency_hz = sines.frequency_of(moved.time_s, ideal, purity=0.9)
+        oscillates = reference and np.square(ideal.mean(axis=0)).sum() < ideal.var(axis=0).sum() / 4
+        if oscillates and not frequency_hz:
+            frequency_hz = sines.frequency_of(movement.time_s, ideal, min_explained=0.9)
         if frequency_hz:
             name, speed = condition.name, condition.speed_deg_s
             self._add_cycles(self._marked_sines, name, frequency_hz, span_s, speed)
-        elif not swings:
+        elif not oscillates:
             group = self._steady if condition.duration_s >= STEADY_S else self._ramps
             sums = VelocitySums(condition.name, condition.direction_deg, condition.speed_deg_s)
             self._add_ramp(group, sums, span_s, self._filter_delay_s)
@@ -86,53 +86,55 @@ class Conditions:
         """Look for motion that no trial marks. The `STEADY_S` after the span must be known too."""
         if self._has_marks:
             return
-        moved = self._slow.read(start_s - 0.3, stop_s + STEADY_S, _SMOOTHING_S)
-        if not (moved.head.any() or moved.stimulus.any()):
+        movement = self._slow.read(start_s - 0.3, stop_s + STEADY_S, _SMOOTHING_S)
+        if not (movement.head.any() or movement.stimulus.any()):
             return
-        reference, ideal = moved.ideal()
+        reference, ideal = movement.ideal()
         if not reference:
             return
         self._has_motion = True
-        for onset_s, duration_s in unmarked.ramps_in(moved.time_s, ideal):
+        for onset_s, duration_s in unmarked.ramps_in(movement.time_s, ideal):
             if start_s <= onset_s < stop_s and duration_s < 0.95 * STEADY_S:
-                during = (moved.time_s > onset_s + duration_s / 3) & (
-                    moved.time_s < onset_s + 0.8 * duration_s
+                during = (movement.time_s > onset_s + duration_s / 3) & (
+                    movement.time_s < onset_s + 0.8 * duration_s
                 )
                 sums = VelocitySums(self._names(reference, ideal[during].mean(axis=0)))
                 self._add_ramp(self._unmarked_ramps, sums, (onset_s, onset_s + duration_s), 0)
         for second_s in np.arange(start_s, stop_s - 0.5).tolist():
             self._add_steady_second(second_s)
 
-    def search_the_eye(self, start_s: float, now_s: float, final: bool) -> None:
+    def search_eye_only_sine(self, start_s: float, now_s: float, final: bool) -> None:
         """With no record of a stimulus, the eye's own movement may still be plainly a sine."""
-        if self._own_sine is not None or not (final or now_s - start_s >= _OWN_SINE_S):
+        if self._eye_only_sine is not None or not (final or now_s - start_s >= _EYE_ONLY_SINE_S):
             return
-        self._own_sine = {}
-        if self._has_marks or self._has_motion or now_s - start_s > _OWN_SINE_S + 8:
+        self._eye_only_sine = {}
+        if self._has_marks or self._has_motion or now_s - start_s > _EYE_ONLY_SINE_S + 8:
             return
-        moved = self._slow.read(start_s, now_s, 2 * _SMOOTHING_S)
-        every = max(1, round(_SMOOTHING_S * self._slow.rate_hz))
-        hertz = sines.frequency_of(moved.time_s[::every], moved.eye[::every], purity=0.6)
-        if hertz and hertz * (now_s - start_s) > 1.9:  # one swing could be anything
-            name = f"the eye's own sine at {hertz:.3g} Hz"
-            self._add_cycles(self._own_sine, name, hertz, (start_s, now_s))
+        movement = self._slow.read(start_s, now_s, 2 * _SMOOTHING_S)
+        stride = max(1, round(_SMOOTHING_S * self._slow.rate_hz))
+        frequency_hz = sines.frequency_of(
+            movement.time_s[::stride], movement.eye[::stride], min_explained=0.6
+        )
+        if frequency_hz and frequency_hz * (now_s - start_s) > 1.9:  # one swing could be anything
+            name = f"the eye's own sine at {frequency_hz:.3g} Hz"
+            self._add_cycles(self._eye_only_sine, name, frequency_hz, (start_s, now_s))
 
     def sines(self, left_out: LeftOut) -> list[SineResponse]:
         """Cycles that were found on a channel may also have been marked as trials."""
-        found = self._cycles or self._marked_sines or self._own_sine or {}
-        return _known(each.response(left_out) for each in found.values())
+        found = self._cycles or self._marked_sines or self._eye_only_sine or {}
+        return _without_none(each.response(left_out) for each in found.values())
 
     def ramps(self, left_out: LeftOut) -> list[VelocityResponse]:
         """Marks that mostly come during a sine, such as one for each cycle, start no ramps."""
         found = (self._ramps if self._has_marks else self._unmarked_ramps).values()
         ramps = (each for each in found if each.count(self._sines_s) >= each.count([]) / 2)
-        return _known(each.response([*left_out, *self._sines_s]) for each in ramps)
+        return _without_none(each.response([*left_out, *self._sines_s]) for each in ramps)
 
     def steady(self, left_out: LeftOut) -> list[VelocityResponse]:
         found = self._unmarked_steady | self._steady
         if not (self._has_marks or self._has_motion):
             found = self._nystagmus()
-        return _known(each.response(left_out) for each in found.values())
+        return _without_none(each.response(left_out) for each in found.values())
 
     def _add_cycles(
         self,
@@ -162,9 +164,9 @@ class Conditions:
         if new.name not in group and len(group) == _MOST_CONDITIONS:
             return
         sums, (onset_s, stop_s) = group.setdefault(new.name, new), span_s
-        settled_s = onset_s + min(_SETTLED_SHARE * (stop_s - onset_s), _SETTLED_S)
+        settled_s = onset_s + min(_SETTLED_FRACTION * (stop_s - onset_s), _SETTLED_S)
         steady = self._slow.read(settled_s, stop_s, _SMOOTHING_S)
-        ideal = self._measured_ideal(sums, steady, leave_end=True)
+        ideal = self._measured_ideal(sums, steady, first_half_only=True)
         times_s = onset_s + ONSET_S + filter_delay_s + self._slow.remaining_delay_s
         early = self._slow.read(times_s[0] - 0.04, times_s[-1] + 0.04, _ONSET_SMOOTHING_S)
         onset = np.column_stack([np.interp(times_s, early.time_s, each) for each in early.eye.T])
@@ -179,17 +181,17 @@ class Conditions:
         name, group = self._names(reference, level), self._unmarked_steady
         if name in group or len(group) < _MOST_CONDITIONS:
             sums, span_s = group.setdefault(name, VelocitySums(name)), (start_s, start_s + 1)
-            moved = self._slow.read(*span_s, _SMOOTHING_S)
+            movement = self._slow.read(*span_s, _SMOOTHING_S)
             saccades_deg = self._saccades.directions_deg(*span_s)
-            sums.add(span_s, moved.eye, self._measured_ideal(sums, moved), saccades_deg)
+            sums.add(span_s, movement.eye, self._measured_ideal(sums, movement), saccades_deg)
 
     @staticmethod
     def _measured_ideal(
-        sums: VelocitySums, moved: Movement, leave_end: bool = False
+        sums: VelocitySums, movement: Movement, first_half_only: bool = False
     ) -> np.ndarray | None:
-        """With `leave_end`, the last half is not looked at, since a ramp may be stopping there."""
-        reference, ideal = moved.ideal()
-        level = unmarked.constant(ideal[: len(ideal) // 2 + 1] if leave_end else ideal)
+        """Use `first_half_only` for a ramp, which may be stopping in the second half."""
+        reference, ideal = movement.ideal()
+        level = unmarked.constant(ideal[: len(ideal) // 2 + 1] if first_half_only else ideal)
         if reference and level is not None:
             sums.reference = reference
             return level
@@ -197,13 +199,13 @@ class Conditions:
 
     def _nystagmus(self) -> dict[str, VelocitySums]:
         found: dict[str, VelocitySums] = {}
-        for span_s, velocity, back_deg in unmarked.slow_phases(self._saccades.rows()):
-            way = _DIRECTIONS[round(np.arctan2(velocity[1], velocity[0]) * 2 / np.pi) % 4]
-            sums = found.setdefault(way, VelocitySums(f"nystagmus, slow phases {way}"))
+        for span_s, velocity, quick_phase_deg in unmarked.slow_phases(self._saccades.rows()):
+            direction = _DIRECTIONS[round(np.arctan2(velocity[1], velocity[0]) * 2 / np.pi) % 4]
+            sums = found.setdefault(direction, VelocitySums(f"nystagmus, slow phases {direction}"))
             samples = np.tile(velocity, (round(100 * (span_s[1] - span_s[0])), 1))
-            sums.add(span_s, samples, None, np.array([back_deg]))
+            sums.add(span_s, samples, None, np.array([quick_phase_deg]))
         return found
 
 
-def _known(responses: Iterable[_Response | None]) -> list[_Response]:
+def _without_none(responses: Iterable[_Response | None]) -> list[_Response]:
     return [each for each in responses if each]

@@ -24,9 +24,11 @@ from decoder.behaviour_results import EyeBehaviour
 SampleSource = Callable[[int, int], np.ndarray]
 
 _FASTEST_HZ = 1500  # faster signals are averaged down
-_ROOM_S = 0.2  # after a trial, for the filters and the tracker's delay
+_MARGIN_S = 0.2  # after a trial, for the filters and the tracker's delay
 _MOST_COURSE_POINTS = 200
-_UNSEEN = 3.69  # Poisson's upper limit for the mean of a count that came out as 0
+_POISSON_UPPER_LIMIT_FOR_ZERO = (
+    3.69  # Poisson's upper limit for the mean of a count that came out as 0
+)
 # The sums of each second.
 _TRACKED_S, _SECONDS, _SACCADES, _SLOW_SAMPLES, _VELOCITY = 0, 1, 2, 3, slice(4, 6)
 _NOISE, _SMALLEST = 6, 7
@@ -43,14 +45,16 @@ class EyeAnalysis:
         filter_delay_ms: float = 0.0,
     ) -> None:
         self._source, self._source_hz = source, rate_hz
-        self._bin = math.ceil(rate_hz / _FASTEST_HZ)
-        self._rate_hz = rate_hz / self._bin
-        self._second = max(1, round(self._rate_hz))  # in rows, of which each is a bin of samples
-        zero_s = (self._bin - 1) / 2 / rate_hz
+        self._samples_per_row = math.ceil(rate_hz / _FASTEST_HZ)
+        self._rate_hz = rate_hz / self._samples_per_row
+        self._rows_per_second = max(
+            1, round(self._rate_hz)
+        )  # in rows, of which each is a bin of samples
+        zero_s = (self._samples_per_row - 1) / 2 / rate_hz
         self._slow = SlowPhase(self._rate_hz, zero_s, eye_delay_ms / 1000)
         self.saccades = SaccadeList()
         self._conditions = Conditions(self._slow, self.saccades, filter_delay_ms / 1000)
-        self._spectrum, self._seconds = tracker.NoiseSpectrum(self._rate_hz), RepeatSums()
+        self._spectrum, self._sums_per_second = tracker.NoiseSpectrum(self._rate_hz), RepeatSums()
         self._excerpt = TraceExcerpt(self._rate_hz)
         self._pending: deque[ShownTrial] = deque()
         self._first: int | None = None  # the row at which the recording starts
@@ -70,62 +74,70 @@ class EyeAnalysis:
 
     def advance(self, stop: int, final: bool = False) -> None:
         """There will be no more samples before `stop`. The first call gives the first sample."""
-        rows, step = stop // self._bin, 2 * self._second
+        rows, step = stop // self._samples_per_row, 2 * self._rows_per_second
         if self._first is None:
             self._first = self._done = rows
             self._searched_s = self.measured_s
-        while self._done + step + self._second <= rows or (final and self._done < rows):
+        while self._done + step + self._rows_per_second <= rows or (final and self._done < rows):
             self._measure(self._done, min(self._done + step, rows))
-            self._sort(final and self._done == rows)
+            self._assign_to_conditions(final and self._done == rows)
 
     def behaviour(self, left_out: LeftOut = ()) -> EyeBehaviour | None:
         """None until the eye has been tracked."""
-        spans_s, sums = self._seconds.kept(left_out)
+        spans_s, sums = self._sums_per_second.kept(left_out)
         if not len(sums) or not (total := sums.sum(axis=0))[_TRACKED_S]:
             return None
         tracked = sums[sums[:, _TRACKED_S] > 0]
         (rate,) = with_intervals(tracked, lambda s: s[:, [_SACCADES]] / s[:, [_TRACKED_S]])
         rate.low = rate.low and max(rate.low, 0.0)
         if not total[_SACCADES]:
-            rate.low, rate.high = 0.0, float(_UNSEEN / total[_TRACKED_S])
+            rate.low, rate.high = 0.0, float(_POISSON_UPPER_LIMIT_FOR_ZERO / total[_TRACKED_S])
         # The seconds that are left out are whole ones, so their saccades must go with them.
-        gone = [(self._whole_s(a, np.floor), self._whole_s(b, np.ceil)) for a, b in left_out]
+        left_out_whole_s = [
+            (self._round_to_second(a, np.floor), self._round_to_second(b, np.ceil))
+            for a, b in left_out
+        ]
         return EyeBehaviour(
             seconds=round(float(total[_SECONDS]), 3),
             rate_hz=self._source_hz,
             lost_share=round(float(1 - total[_TRACKED_S] / total[_SECONDS]), 6) + 0.0,
-            noise_deg=_usual(tracked[:, _NOISE]),
-            smallest_saccade_deg=_usual(tracked[:, _SMALLEST]),
+            noise_deg=_finite_median(tracked[:, _NOISE]),
+            smallest_saccade_deg=_finite_median(tracked[:, _SMALLEST]),
             smoothed_above_hz=self._spectrum.cutoff_hz(),
             sines=self._conditions.sines(left_out),
             ramps=self._conditions.ramps(left_out),
             steady=self._conditions.steady(left_out),
-            saccades=self.saccades.summary(gone, rate, self._rate_hz),
-            course=_course(spans_s, sums),
+            saccades=self.saccades.summary(left_out_whole_s, rate, self._rate_hz),
+            course=_time_course(spans_s, sums),
             excerpt=self._excerpt.columns(),
         )
 
-    def _whole_s(self, time_s: float, rounded: np.ufunc) -> float:
+    def _round_to_second(self, time_s: float, rounded: np.ufunc) -> float:
         first = self._first or 0
-        seconds = rounded((time_s * self._rate_hz - first) / self._second)
-        return float((first + seconds * self._second) / self._rate_hz)
+        seconds = rounded((time_s * self._rate_hz - first) / self._rows_per_second)
+        return float((first + seconds * self._rows_per_second) / self._rate_hz)
 
     def _measure(self, first: int, stop: int) -> None:
-        margin, rate_hz = self._second, self._rate_hz
-        samples = self._source((first - margin) * self._bin, (stop + margin) * self._bin)
-        samples = samples.reshape(-1, self._bin, 6).mean(axis=1)
+        margin, rate_hz = self._rows_per_second, self._rate_hz
+        samples = self._source(
+            (first - margin) * self._samples_per_row, (stop + margin) * self._samples_per_row
+        )
+        samples = samples.reshape(-1, self._samples_per_row, 6).mean(axis=1)
         time_s = self._slow.zero_s + np.arange(first - margin, stop + margin) / rate_hz
-        eye, own = np.ascontiguousarray(samples[:, :2]), slice(margin, len(samples) - margin)
+        eye, central_rows = (
+            np.ascontiguousarray(samples[:, :2]),
+            slice(margin, len(samples) - margin),
+        )
         tracked, found = np.isfinite(eye).all(axis=1), search(eye, rate_hz)
-        sound = np.where(found.artefacts[:, None], np.nan, eye)
-        slow = without_fast_phases(sound, found.fast, rate_hz) if tracked.any() else eye
-        count = self.saccades.add(found, time_s, eye, own)
-        self._excerpt.add(time_s[own], eye[own], slow[own], count)
-        self._slow.write(first, slow[own], samples[own, 2:])
-        self._spectrum.add(slow[own])
+        without_artefacts = np.where(found.artefacts[:, None], np.nan, eye)
+        slow = without_fast_phases(without_artefacts, found.fast, rate_hz) if tracked.any() else eye
+        count = self.saccades.add(found, time_s, eye, central_rows)
+        self._excerpt.add(time_s[central_rows], eye[central_rows], slow[central_rows], count)
+        self._slow.write(first, slow[central_rows], samples[central_rows, 2:])
+        self._spectrum.add(slow[central_rows])
         velocity = np.diff(slow, axis=0) * rate_hz
-        for begin in range(own.start, own.stop, self._second):
-            rows = slice(begin, min(begin + self._second, own.stop))
+        for begin in range(central_rows.start, central_rows.stop, self._rows_per_second):
+            rows = slice(begin, min(begin + self._rows_per_second, central_rows.stop))
             span_s = time_s[begin], time_s[rows.stop]
             moving = velocity[rows][np.isfinite(velocity[rows]).all(axis=1)]
             sums = [
@@ -137,29 +149,29 @@ class EyeAnalysis:
                 tracker.noise_deg(slow[rows], rate_hz),
                 found.smallest_deg,
             ]
-            self._seconds.add(*span_s, np.array(sums))
+            self._sums_per_second.add(*span_s, np.array(sums))
         self._done = stop
 
-    def _sort(self, final: bool) -> None:
+    def _assign_to_conditions(self, final: bool) -> None:
         now_s, conditions = self.measured_s, self._conditions
         waiting, self._pending = self._pending, deque()
         for shown in waiting:
-            if shown.stop_s + (-0.01 if final else _ROOM_S) <= now_s:
+            if shown.stop_s + (-0.01 if final else _MARGIN_S) <= now_s:
                 conditions.add(shown)
             else:
                 self._pending.append(shown)
-        while self._searched_s + (0 if final else 2 + STEADY_S + _ROOM_S) < now_s:
+        while self._searched_s + (0 if final else 2 + STEADY_S + _MARGIN_S) < now_s:
             conditions.search(self._searched_s, min(self._searched_s + 2, now_s))
             self._searched_s += 2
-        conditions.search_the_eye((self._first or 0) / self._rate_hz, now_s, final)
+        conditions.search_eye_only_sine((self._first or 0) / self._rate_hz, now_s, final)
 
 
-def _usual(values: np.ndarray) -> float | None:
+def _finite_median(values: np.ndarray) -> float | None:
     known = values[np.isfinite(values)]
     return float(np.median(known)) if len(known) else None
 
 
-def _course(spans_s: np.ndarray, sums: np.ndarray) -> dict[str, list[float | None]]:
+def _time_course(spans_s: np.ndarray, sums: np.ndarray) -> dict[str, list[float | None]]:
     firsts = np.arange(0, len(sums), math.ceil(len(sums) / _MOST_COURSE_POINTS))
     parts = np.add.reduceat(sums, firsts)
     h, v = means(parts[:, _VELOCITY], parts[:, [_SLOW_SAMPLES]]).T

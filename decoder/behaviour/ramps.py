@@ -12,7 +12,7 @@ from decoder.signal import filters
 #: The times, from the onset, at which each trial's eye velocity is kept.
 ONSET_S = np.arange(-0.048, 0.6, 0.004)
 
-_CLEAR_RISE = 5.0  # times the scatter of the average, or there is no onset to time
+_MIN_RISE_SDS = 5.0  # times the scatter of the average, or there is no onset to time
 _LATENCY_STEP_S = 0.0002
 # A repeat's sums: the eye's velocity and the ideal one, each as a pair, with how many samples they
 # have; its saccades by their direction; and its velocity around the onset.
@@ -61,13 +61,13 @@ class VelocitySums:
         spans_s, sums = self._repeats.kept(left_out)
         if not len(sums) or not (total := sums.sum(axis=0))[_SAMPLES]:
             return None
-        way, speed = self._ideal(total)
+        unit_vector, speed = self._direction_and_speed(total)
 
         def steady(sums: np.ndarray) -> np.ndarray:
-            velocity = sums[:, _EYE] @ way / sums[:, _SAMPLES]
+            velocity = sums[:, _EYE] @ unit_vector / sums[:, _SAMPLES]
             return np.column_stack([velocity, velocity / speed])
 
-        direction = float(np.degrees(np.arctan2(way[1], way[0])))
+        direction = float(np.degrees(np.arctan2(unit_vector[1], unit_vector[0])))
         against = np.cos(np.radians((np.arange(_SECTORS) + 0.5) * 360 / _SECTORS - direction)) < 0
         slow_phase, gain = with_intervals(sums[:, :_ONSET], steady)
         response = VelocityResponse(
@@ -81,16 +81,16 @@ class VelocitySums:
             saccades=round(total[_SACCADES].sum()),
             quick_phases=round(total[_SACCADES][against].sum()),
             course=[
-                CoursePoint(time_s=time_s, speed_deg_s=own_speed, gain=own_gain)
-                for time_s, (own_speed, own_gain) in over_time(spans_s, sums[:, :_ONSET], steady)
+                CoursePoint(time_s=time_s, speed_deg_s=part_speed, gain=part_gain)
+                for time_s, (part_speed, part_gain) in over_time(spans_s, sums[:, :_ONSET], steady)
             ],
         )
         if sums.shape[1] > _ONSET:
             h, v, counts = np.hsplit(sums[:, _ONSET:], 3)
-            _add_onset(response, way[0] * h + way[1] * v, counts)
+            _add_onset(response, unit_vector[0] * h + unit_vector[1] * v, counts)
         return response
 
-    def _ideal(self, total: np.ndarray) -> tuple[np.ndarray, float]:
+    def _direction_and_speed(self, total: np.ndarray) -> tuple[np.ndarray, float]:
         """The direction, as a unit vector, and the speed, which is NaN if it is not known."""
         if total[_IDEAL_SAMPLES] and (speed := np.hypot(*total[_IDEAL])):
             return total[_IDEAL] / speed, float(speed / total[_IDEAL_SAMPLES])
@@ -109,20 +109,20 @@ def _add_onset(response: VelocityResponse, velocity: np.ndarray, counts: np.ndar
     smooth = filters.centred(filters.bridged(average, known), filters.boxcar(9))
     baseline = np.median(average[known & (ONSET_S < 0.03)])
     rise = np.where(ONSET_S > 0, smooth - baseline, 0)
-    scatter = 1.4826 * np.median(np.abs(average - smooth)[known])
-    if rise.max() <= _CLEAR_RISE * scatter or rise.max() < 0.2:
+    noise_sd = 1.4826 * np.median(np.abs(average - smooth)[known])
+    if rise.max() <= _MIN_RISE_SDS * noise_sd or rise.max() < 0.2:
         return
     # The line ends where the rise passes half of its height for the last time before the top.
     half = np.flatnonzero(rise[: rise.argmax()] < rise.max() / 2).max(initial=0) + 2
     sums = np.hstack([velocity[:, :half], counts[:, :half]])
-    latency, acceleration = with_intervals(sums, partial(_hinge, ONSET_S[:half]))
+    latency, acceleration = with_intervals(sums, partial(_fit_hinge, ONSET_S[:half]))
     if latency.value is not None and latency.value > 0:
         response.latency_ms, response.acceleration_deg_s2 = latency, acceleration
     else:  # the eye was moving already
         response.latency_ms = response.acceleration_deg_s2 = Estimate()
 
 
-def _hinge(time_s: np.ndarray, sums: np.ndarray) -> np.ndarray:
+def _fit_hinge(time_s: np.ndarray, sums: np.ndarray) -> np.ndarray:
     """The best fit of a level that turns into a line: the time of the corner, and the slope."""
     velocity, counts = np.hsplit(sums, 2)
     corners_s = np.arange(-0.02, time_s[-1] - 0.006, _LATENCY_STEP_S)

@@ -46,8 +46,8 @@ def with_intervals(sums: np.ndarray, statistic: Statistic) -> list[Estimate]:
             values = statistic(blocks.sum(axis=0)[None])[0]
             return [estimate(value, np.nan) for value in values.tolist()]
         replicates = statistic(jackknife.leave_one_out(blocks))
-        halves = jackknife.half_width(replicates)
-    return list(map(estimate, replicates[0].tolist(), halves.tolist()))
+        half_widths = jackknife.half_width(replicates)
+    return list(map(estimate, replicates[0].tolist(), half_widths.tolist()))
 
 
 def over_time(

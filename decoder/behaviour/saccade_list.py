@@ -22,27 +22,39 @@ class SaccadeList:
     def __init__(self) -> None:
         self._rows = RepeatSums()
         self._recent: list[tuple[float, float]] = []  # the start and the direction of each
-        self._after_s, self._lost_since = -np.inf, True
+        self._last_end_s, self._lost_since = -np.inf, True
 
-    def add(self, found: FoundSaccades, time_s: np.ndarray, eye: np.ndarray, own: slice) -> int:
-        """Takes those that start in the rows `own`, and returns their number."""
-        lost, looked, count = ~np.isfinite(eye).all(axis=1), own.start, 0
-        brief = max(1, round(0.03 / (time_s[1] - time_s[0])))
+    def add(
+        self, found: FoundSaccades, time_s: np.ndarray, eye: np.ndarray, central_rows: slice
+    ) -> int:
+        """Takes those that start in the rows `central_rows`, and returns their number."""
+        lost, checked_until, count = ~np.isfinite(eye).all(axis=1), central_rows.start, 0
+        max_lost_rows = max(1, round(0.03 / (time_s[1] - time_s[0])))
         for (start, end), peak in zip(found.spans.tolist(), found.peak_deg_s, strict=True):
-            if own.start <= start < own.stop and time_s[start] >= self._after_s:
-                interrupted = self._lost_since or lost[looked:start].sum() > brief
+            if (
+                central_rows.start <= start < central_rows.stop
+                and time_s[start] >= self._last_end_s
+            ):
+                interrupted = self._lost_since or lost[checked_until:start].sum() > max_lost_rows
                 measures = np.array([*eye[start], *eye[end], peak, interrupted])
                 self._rows.add(time_s[start], time_s[end], measures)
                 h, v = eye[end] - eye[start]
                 self._recent.append((time_s[start], np.degrees(np.arctan2(v, h)) % 360))
-                self._after_s, self._lost_since, looked, count = time_s[end], False, end, count + 1
-        self._lost_since |= bool(lost[looked : own.stop].sum() > brief)
+                self._last_end_s, self._lost_since, checked_until, count = (
+                    time_s[end],
+                    False,
+                    end,
+                    count + 1,
+                )
+        self._lost_since |= bool(lost[checked_until : central_rows.stop].sum() > max_lost_rows)
         del self._recent[:-500]
         return count
 
     def directions_deg(self, start_s: float, stop_s: float) -> np.ndarray:
         """Of those that started in a span of the last minute."""
-        return np.array([way for time_s, way in self._recent if start_s <= time_s < stop_s])
+        return np.array(
+            [direction_deg for time_s, direction_deg in self._recent if start_s <= time_s < stop_s]
+        )
 
     def rows(self, left_out: LeftOut = ()) -> np.ndarray:
         return np.hstack(self._rows.kept(left_out)).reshape(-1, 8)
@@ -50,14 +62,14 @@ class SaccadeList:
     def summary(self, left_out: LeftOut, rate: Estimate, rate_hz: float) -> Saccades:
         rows = self.rows(left_out)
         h, v = (rows[:, 4:6] - rows[:, 2:4]).T
-        sizes, shape = np.hypot(h, v), 1 if rate_hz >= SLOWEST_FOR_SHAPE_HZ else np.nan
+        sizes, nan_if_too_slow = np.hypot(h, v), 1 if rate_hz >= SLOWEST_FOR_SHAPE_HZ else np.nan
         columns = {
             "start_s": rows[:, 0],
             "end_s": rows[:, 1],
             "size_deg": sizes,
             "direction_deg": np.degrees(np.arctan2(v, h)) % 360,
-            "duration_ms": 1000 * (rows[:, 1] - rows[:, 0]) * shape,
-            "peak_deg_s": rows[:, 6] * shape,
+            "duration_ms": 1000 * (rows[:, 1] - rows[:, 0]) * nan_if_too_slow,
+            "peak_deg_s": rows[:, 6] * nan_if_too_slow,
         }
         table = {name: listed(values) for name, values in columns.items()}
         saccades = Saccades(count=len(rows), rate_per_s=rate, table=table)

@@ -13,10 +13,10 @@ import numpy as np
 from decoder.behaviour.steps import (
     PositionSteps,
     StepScale,
-    departure,
-    noise_of,
+    robust_sd,
     rows_in,
     running_median,
+    split_displacement,
 )
 from decoder.signal import filters
 from decoder.signal.saccades import SaccadeDetector
@@ -24,17 +24,29 @@ from decoder.signal.small_saccades import LOWEST_RATE_HZ
 
 BRIEF = StepScale(mean_s=0.010, apart_s=0.014, smooth_s=0.2, smallest_deg=0.06)
 LONG = StepScale(
-    mean_s=0.03, apart_s=0.05, smooth_s=0.35, smallest_deg=0.25, doubt_factor=2.5, most_wary=1.2
+    mean_s=0.03,
+    apart_s=0.05,
+    smooth_s=0.35,
+    smallest_deg=0.25,
+    possible_saccade_factor=2.5,
+    max_inflation=1.2,
 )
 
-_HIDDEN = 5.0  # a saccade of more than so many brief thresholds would have shown on that scale
-_FLANK_SHARE = 0.5  # of a long step; more than this just beside it is smooth movement
+_MAX_BRIEF_THRESHOLDS = (
+    5.0  # a saccade of more than so many brief thresholds would have shown on that scale
+)
+_FLANK_FRACTION = 0.5  # of a long step; more than this just beside it is smooth movement
 _VELOCITY_S = 0.006  # the span of the difference that times a saccade and gives its peak speed
-_EDGE_SHARE, _EDGE_NOISE = 0.1, 2.0  # it starts and ends at this share of its peak, or in the noise
+_EDGE_FRACTION, _EDGE_NOISE = (
+    0.1,
+    2.0,
+)  # it starts and ends at this share of its peak, or in the noise
 #: After a saccade the eye settles. For so many seconds, a movement under this share of it is that.
-_SETTLING = (0.02, 1.0), (0.06, 0.25), (0.15, 0.1)
+_POST_SACCADIC = (0.02, 1.0), (0.06, 0.25), (0.15, 0.1)
 _SETTLED_S = 0.03
-_LASTING = 0.25  # the share of its step that must remain after that; an artefact comes back
+_MIN_PERSISTING_FRACTION = (
+    0.25  # the share of its step that must remain after that; an artefact comes back
+)
 _LONGEST_S = 0.2
 _FASTEST_DEG_S = 1500
 # A blink that the tracker has not marked throws the trace far away and back, with hardly a pause.
@@ -73,17 +85,23 @@ class _SaccadeSearch:
         self._long = PositionSteps(eye, known, rate_hz, LONG)
         span = rows_in(_VELOCITY_S, rate_hz)
         # Each row's move to the next, in its fast part and its smooth part.
-        self._moves, self._glide = (e / span for e in departure(eye, span, self._brief.window))
-        self._level = self._brief.smoothed - (np.cumsum(self._glide, axis=0) - self._glide)
-        self._fast = self._brief.doubtful.copy()
+        self._fast_moves, self._smooth_moves = (
+            e / span for e in split_displacement(eye, span, self._brief.window)
+        )
+        self._detrended_position = self._brief.smoothed - (
+            np.cumsum(self._smooth_moves, axis=0) - self._smooth_moves
+        )
+        self._fast = self._brief.possible_saccade.copy()
 
     def found(self) -> FoundSaccades:
         known, rate_hz = self._known, self._rate_hz
-        kept = list(filter(self._lasts, self._without_settling(list(self._on_brief_scale()))))
+        kept = list(
+            filter(self._step_persists, self._without_post_saccadic(list(self._on_brief_scale())))
+        )
         kept += list(self._by_live_detector(kept))
-        kept = self._without_settling(sorted([*kept, *self._on_long_scale(kept)]), kept)
+        kept = self._without_post_saccadic(sorted([*kept, *self._on_long_scale(kept)]), kept)
         blinks = self._blinks()
-        speed = np.hypot(*(self._moves + self._glide).T) * rate_hz
+        speed = np.hypot(*(self._fast_moves + self._smooth_moves).T) * rate_hz
         last = int(np.flatnonzero(known)[-1])  # a saccade may be under way as the recording ends
         # A single dropped frame hides no saccade, whose ends are then the frames beside it.
         seen = known | (np.roll(known, 1) & np.roll(known, -1))
@@ -105,7 +123,7 @@ class _SaccadeSearch:
 
     def _on_brief_scale(self) -> Iterator[_Span]:
         for first, stop in _runs(self._brief.excess > 1):
-            yield self._timed(self._moves, self._brief.peak(first, stop)[1], first, stop)
+            yield self._find_ends(self._fast_moves, self._brief.peak(first, stop)[1], first, stop)
 
     def _by_live_detector(self, taken: list[_Span]) -> Iterator[_Span]:
         if self._rate_hz < LOWEST_RATE_HZ:
@@ -114,61 +132,76 @@ class _SaccadeSearch:
         for each in SaccadeDetector(self._rate_hz).push(0, self._position)[1]:
             first, stop = max(0, each.start), min(each.end, len(self._eye) - 1)
             if first < stop and not _overlaps(taken, first - 1, stop + 1):
-                moved = self._level[stop] - self._level[first]
-                span = self._timed(self._moves, moved / (np.hypot(*moved) + 1e-12), first, stop)
+                moved = self._detrended_position[stop] - self._detrended_position[first]
+                span = self._find_ends(
+                    self._fast_moves, moved / (np.hypot(*moved) + 1e-12), first, stop
+                )
                 if not _overlaps(taken, *span):
                     taken.append(span)
                     yield span
 
     def _on_long_scale(self, taken: list[_Span]) -> Iterator[_Span]:
         long, flank = self._long, round(1.5 * self._long.apart)
-        for first, stop in _runs(long.doubtful):
-            row, way = long.peak(first, stop)
-            beside = long.step[np.clip([row - flank, row + flank], 0, len(long.step) - 1)] @ way
-            hidden = np.hypot(*(long.step[row] / self._brief.threshold[row])) < _HIDDEN
-            if hidden and beside.max() < _FLANK_SHARE * long.step[row] @ way:
+        for first, stop in _runs(long.possible_saccade):
+            row, direction = long.peak(first, stop)
+            beside = (
+                long.step[np.clip([row - flank, row + flank], 0, len(long.step) - 1)] @ direction
+            )
+            hidden = (
+                np.hypot(*(long.step[row] / self._brief.threshold[row])) < _MAX_BRIEF_THRESHOLDS
+            )
+            if hidden and beside.max() < _FLANK_FRACTION * long.step[row] @ direction:
                 self._fast[first:stop] = True
                 if long.excess[row] > 1 and not _overlaps(taken, first - 1, stop + 1):
-                    span = self._timed(self._brief.step, way, first, stop)
-                    if self._lasts(span) and not _overlaps(taken, *span):
+                    span = self._find_ends(self._brief.step, direction, first, stop)
+                    if self._step_persists(span) and not _overlaps(taken, *span):
                         yield span
 
-    def _timed(self, moves: np.ndarray, way: np.ndarray, first: int, stop: int) -> _Span:
+    def _find_ends(self, moves: np.ndarray, direction: np.ndarray, first: int, stop: int) -> _Span:
         """The ends of the movement whose peak is among these rows. It is marked as fast."""
-        along = moves @ way
-        noise = _EDGE_NOISE * np.hypot(*(noise_of(moves, self._known) * way))
+        along = moves @ direction
+        noise = _EDGE_NOISE * np.hypot(*(robust_sd(moves, self._known) * direction))
         start = end = first + int(along[first:stop].argmax())
-        slow = max(_EDGE_SHARE * along[start], min(noise, along[start] / 2))
-        while start > 0 and along[start - 1] > slow:
+        edge_speed = max(_EDGE_FRACTION * along[start], min(noise, along[start] / 2))
+        while start > 0 and along[start - 1] > edge_speed:
             start -= 1
-        while end < len(along) - 2 and along[end + 1] > slow:
+        while end < len(along) - 2 and along[end + 1] > edge_speed:
             end += 1
         end = min(end + 1, len(along) - 1)
         self._fast[min(start, first) : max(end, stop) + 1] = True
         return start, end
 
-    def _without_settling(self, spans: list[_Span], sure: list[_Span] | None = None) -> list[_Span]:
-        """Those that are `sure` are kept in any case."""
+    def _without_post_saccadic(
+        self, spans: list[_Span], always_kept: list[_Span] | None = None
+    ) -> list[_Span]:
+        """Those that are `always_kept` are kept in any case."""
         kept: list[_Span] = []
         for span in spans:
-            if kept and span not in (sure or ()):
+            if kept and span not in (always_kept or ()):
                 earlier, size = (
                     np.hypot(*(self._eye[b] - self._eye[a])) for a, b in (kept[-1], span)
                 )
                 since_s = (span[0] - kept[-1][1]) / self._rate_hz
-                if any(since_s < soon_s and size <= share * earlier for soon_s, share in _SETTLING):
+                if any(
+                    since_s < within_s and size <= fraction * earlier
+                    for within_s, fraction in _POST_SACCADIC
+                ):
                     continue
-                if since_s < _SETTLING[0][0]:
+                if since_s < _POST_SACCADIC[0][0]:
                     kept.pop()
             kept.append(span)
         return kept
 
-    def _lasts(self, span: _Span) -> bool:
-        (start, end), level, rows = span, self._level, rows_in(_SETTLED_S, self._rate_hz)
-        moved = level[end] - level[start]
-        before, after = level[max(0, start - rows) : start + 1], level[end : end + rows + 1]
+    def _step_persists(self, span: _Span) -> bool:
+        (start, end), position, rows = (
+            span,
+            self._detrended_position,
+            rows_in(_SETTLED_S, self._rate_hz),
+        )
+        moved = position[end] - position[start]
+        before, after = position[max(0, start - rows) : start + 1], position[end : end + rows + 1]
         remains = np.median(after, axis=0) - np.median(before, axis=0)
-        return bool(remains @ moved > _LASTING * moved @ moved)
+        return bool(remains @ moved > _MIN_PERSISTING_FRACTION * moved @ moved)
 
     def _blinks(self) -> np.ndarray:
         blinks, pause = np.zeros(len(self._eye), bool), round(_BLINK_PAUSE_S * self._rate_hz)
@@ -176,8 +209,8 @@ class _SaccadeSearch:
         for first, stop in _runs(filters.spread(self._fast | (speed > _BLINK_DEG_S), 0, pause)):
             seconds = (stop - pause - first) / self._rate_hz
             if _SHORTEST_BLINK_S < seconds < _LONGEST_BLINK_S and self._fast[first:stop].any():
-                away = np.hypot(*(self._eye[first:stop] - self._eye[first]).T)
-                blinks[first:stop] = away.max() > max(_BLINK_DEG, 2 * away[-1])
+                excursion = np.hypot(*(self._eye[first:stop] - self._eye[first]).T)
+                blinks[first:stop] = excursion.max() > max(_BLINK_DEG, 2 * excursion[-1])
         return blinks
 
     def _smallest_deg(self) -> float:
@@ -190,10 +223,10 @@ class _SaccadeSearch:
 
 def _outliers(eye: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Single samples that a video tracker has put far from both their neighbours."""
-    off = eye - running_median(eye, 3)
-    around = np.abs(np.gradient(eye, axis=0))
-    usual = noise_of(np.diff(eye, axis=0, prepend=eye[:1]), known)
-    return (np.abs(off) > 5 * usual + 4 * around + BRIEF.smallest_deg).any(axis=1)
+    deviation = eye - running_median(eye, 3)
+    local_slope = np.abs(np.gradient(eye, axis=0))
+    noise_sd = robust_sd(np.diff(eye, axis=0, prepend=eye[:1]), known)
+    return (np.abs(deviation) > 5 * noise_sd + 4 * local_slope + BRIEF.smallest_deg).any(axis=1)
 
 
 def _overlaps(spans: list[_Span], first: int, stop: int) -> bool:

@@ -17,7 +17,7 @@ from decoder.estimates import Estimate
 from decoder.signal.cycles import SLOWEST_DEG_S, harmonics
 
 _POINTS = 50  # of the average cycle, unless a cycle has fewer samples
-_LEAST_USABLE = 0.15  # of a cycle
+_MIN_USABLE_FRACTION = 0.15  # of a cycle
 # A cycle's sums: the normal equations, three single numbers, and the average cycle.
 _XX, _XY, _AMPLITUDE, _CYCLES, _SACCADES, _AVERAGE = slice(9), slice(9, 12), 12, 13, 14, 15
 
@@ -26,7 +26,7 @@ def smoothing_s(frequency_hz: float) -> float:
     return min(0.02, 0.1 / frequency_hz)
 
 
-def frequency_of(time_s: np.ndarray, velocity: np.ndarray, purity: float) -> float | None:
+def frequency_of(time_s: np.ndarray, velocity: np.ndarray, min_explained: float) -> float | None:
     """That of the sine which explains this share of a velocity's variance, if one does."""
     known = np.isfinite(velocity).all(axis=1)
     if known.sum() < max(12, len(known) / 3):
@@ -42,7 +42,7 @@ def frequency_of(time_s: np.ndarray, velocity: np.ndarray, purity: float) -> flo
 
     for step in 0.1, 0.02, 0.004:
         cycles = max(cycles + step * np.arange(-3, 4), key=explained)
-    enough = max(purity * along[known].var(), SLOWEST_DEG_S**2 / 2)
+    enough = max(min_explained * along[known].var(), SLOWEST_DEG_S**2 / 2)
     return float(cycles / length_s) if cycles > 0.9 and explained(cycles) > enough else None
 
 
@@ -53,34 +53,36 @@ class SineSums:
         self.name, self.frequency_hz, self._stated_deg_s = name, frequency_hz, stated_deg_s
         self._cycles = RepeatSums()
         self._reference: Reference | None = None
-        self._line: np.ndarray | None = None
+        self._axis: np.ndarray | None = None
         self._points = 0
 
     def add(
-        self, span_s: tuple[float, float], moved: Movement, response: complex, saccades: int
+        self, span_s: tuple[float, float], movement: Movement, response: complex, saccades: int
     ) -> None:
         """One cycle. `response` is what the measuring of eye velocity has multiplied it by."""
-        usable = np.isfinite(moved.eye).all(axis=1)
-        if usable.sum() < max(3, _LEAST_USABLE * len(usable)):
+        usable = np.isfinite(movement.eye).all(axis=1)
+        if usable.sum() < max(3, _MIN_USABLE_FRACTION * len(usable)):
             return
-        turns = (moved.time_s - span_s[0]) / (span_s[1] - span_s[0])
-        reference, ideal = moved.ideal()
+        phase_cycles = (movement.time_s - span_s[0]) / (span_s[1] - span_s[0])
+        reference, ideal = movement.ideal()
         if self._reference and not reference:
             return
-        self._reference, basis = reference, harmonics(turns)
+        self._reference, basis = reference, harmonics(phase_cycles)
         rows = slice(None) if reference else usable
-        cosine, sine, _ = np.linalg.lstsq(basis[rows], (ideal if reference else moved.eye)[rows])[0]
-        if self._line is None:
-            line = np.linalg.eigh(np.outer(cosine, cosine) + np.outer(sine, sine))[1][:, 1]
-            self._line = line * np.sign(line[np.abs(line).argmax()])
-        phasor = (cosine - 1j * sine) @ self._line if reference else self._stated_deg_s or 1
+        cosine, sine, _ = np.linalg.lstsq(
+            basis[rows], (ideal if reference else movement.eye)[rows]
+        )[0]
+        if self._axis is None:
+            axis = np.linalg.eigh(np.outer(cosine, cosine) + np.outer(sine, sine))[1][:, 1]
+            self._axis = axis * np.sign(axis[np.abs(axis).argmax()])
+        phasor = (cosine - 1j * sine) @ self._axis if reference else self._stated_deg_s or 1
         if not phasor:
             return
-        wave = phasor / abs(phasor) * response * np.exp(2j * np.pi * turns[usable])
+        wave = phasor / abs(phasor) * response * np.exp(2j * np.pi * phase_cycles[usable])
         design = np.column_stack([wave.real, -wave.imag, np.ones(len(wave))])
-        self._points = points = self._points or min(_POINTS, len(turns) - 1)
-        eye, bins = moved.eye[usable] @ self._line, (turns * points).astype(int) % points
-        shown = ideal @ self._line * (-1 if reference == "head" else 1)
+        self._points = points = self._points or min(_POINTS, len(phase_cycles) - 1)
+        eye, bins = movement.eye[usable] @ self._axis, (phase_cycles * points).astype(int) % points
+        shown = ideal @ self._axis * (-1 if reference == "head" else 1)
         binned = (
             (bins[usable], eye / abs(response)),
             (bins[usable], None),
@@ -102,12 +104,14 @@ class SineSums:
         total = sums.sum(axis=0)
         eye, counted, shown, all_counted = total[_AVERAGE:].reshape(4, self._points)
         filled = all_counted > 0
-        amplitude, gain, phase = self._told(with_intervals(sums[:, :_AVERAGE], _statistic))
+        amplitude, gain, phase = self._determinable(
+            with_intervals(sums[:, :_AVERAGE], _amplitude_gain_phase)
+        )
         course = []
-        for time_s, estimates in over_time(spans_s, sums[:, :_AVERAGE], _statistic):
-            speed, own_gain, own_phase = self._told(estimates)
+        for time_s, estimates in over_time(spans_s, sums[:, :_AVERAGE], _amplitude_gain_phase):
+            speed, part_gain, part_phase = self._determinable(estimates)
             course.append(
-                CoursePoint(time_s=time_s, speed_deg_s=speed, gain=own_gain, phase_deg=own_phase)
+                CoursePoint(time_s=time_s, speed_deg_s=speed, gain=part_gain, phase_deg=part_phase)
             )
         return SineResponse(
             condition=self.name,
@@ -124,7 +128,7 @@ class SineSums:
             course=course,
         )
 
-    def _told(self, estimates: list[Estimate]) -> tuple[Estimate, Estimate, Estimate]:
+    def _determinable(self, estimates: list[Estimate]) -> tuple[Estimate, Estimate, Estimate]:
         """Of the amplitude, the gain and the phase, those that these data can tell."""
         amplitude, gain, phase = estimates
         if amplitude.low is not None and amplitude.low <= 0:  # it may not swing at all
@@ -134,7 +138,7 @@ class SineSums:
         return amplitude, gain, phase
 
 
-def _statistic(sums: np.ndarray) -> np.ndarray:
+def _amplitude_gain_phase(sums: np.ndarray) -> np.ndarray:
     weights = np.linalg.pinv(sums[:, _XX].reshape(-1, 3, 3)) @ sums[:, _XY, None]
     phasors = weights[:, 0, 0] + 1j * weights[:, 1, 0]
     phase = np.angle(phasors[0], deg=True) + np.angle(phasors / phasors[0], deg=True)

@@ -56,19 +56,22 @@ class SlowPhase:
 
     def read(self, start_s: float, stop_s: float, smoothing_s: float) -> Movement:
         """The eye's velocity is the slope between means of its position, each so long."""
-        weights, rate_hz = self._slope(smoothing_s), self.rate_hz
+        weights, rate_hz = self._derivative_kernel(smoothing_s), self.rate_hz
         margin = len(weights) // 2 + math.ceil(self.delay_s * rate_hz) + 1
         first, stop = (math.ceil((s - self.zero_s) * rate_hz - 1e-6) for s in (start_s, stop_s))
         rows = self._ring.read(first - margin, max(stop, first + 1) + margin)
-        late = round(self.delay_s * rate_hz)
-        own, time_s = slice(margin, len(rows) - margin), np.arange(len(rows)) + first - margin
+        delay_rows = round(self.delay_s * rate_hz)
+        wanted_rows, time_s = (
+            slice(margin, len(rows) - margin),
+            np.arange(len(rows)) + first - margin,
+        )
         eye = np.column_stack([np.correlate(each, weights, "same") for each in rows.T[:2]])
         references = rows[:, 2:]
         if (known := np.isfinite(references).all(axis=1)).any():
             references = filters.bridged(references, known)
-        stimulus, head = np.hsplit(np.nan_to_num(references[own]), 2)
-        eye = eye[own.start + late : own.stop + late]
-        return Movement(self.zero_s + time_s[own] / rate_hz, eye, stimulus, head)
+        stimulus, head = np.hsplit(np.nan_to_num(references[wanted_rows]), 2)
+        eye = eye[wanted_rows.start + delay_rows : wanted_rows.stop + delay_rows]
+        return Movement(self.zero_s + time_s[wanted_rows] / rate_hz, eye, stimulus, head)
 
     @property
     def remaining_delay_s(self) -> float:
@@ -77,12 +80,12 @@ class SlowPhase:
 
     def response(self, frequency_hz: float, smoothing_s: float) -> complex:
         """What `read` multiplies a sine of eye velocity by."""
-        weights, omega = self._slope(smoothing_s), 2 * np.pi * frequency_hz
+        weights, omega = self._derivative_kernel(smoothing_s), 2 * np.pi * frequency_hz
         offsets_s = (np.arange(len(weights)) - len(weights) // 2) / self.rate_hz
         gain = weights @ np.sin(omega * offsets_s) / omega
         return complex(gain * np.exp(-1j * omega * self.remaining_delay_s))
 
-    def _slope(self, smoothing_s: float) -> np.ndarray:
+    def _derivative_kernel(self, smoothing_s: float) -> np.ndarray:
         reach = max(1, round(smoothing_s * self.rate_hz / 2))
         difference = np.zeros(2 * reach + 1)
         difference[[0, -1]] = -1, 1

@@ -14,7 +14,9 @@ from scipy import ndimage
 from decoder.signal import filters
 
 _LOCAL_S = 0.3  # noise is measured over this too, since it comes and goes
-_BEND_SHARE = 0.55  # of the noise in a step's second difference. White noise would give 0.82
+_SECOND_DIFFERENCE_FACTOR = (
+    0.55  # of the noise in a step's second difference. White noise would give 0.82
+)
 _MAD_TO_SD = 1.4826
 
 
@@ -27,12 +29,12 @@ class StepScale:
     smooth_s: float  # the length of the running median
     smallest_deg: float
     noise_factor: float = 4.5  # times the noise's standard deviation
-    doubt_factor: float = 4.5  # the same, for a step that may be a saccade
+    possible_saccade_factor: float = 4.5  # the same, for a step that may be a saccade
     change_factor: float = 0.7  # times the range of smooth movement nearby
     # A noisier tracker also has artefacts that look like small saccades. So above this much noise,
     # the threshold rises faster than the noise does, by up to this factor.
     quiet_deg: float = 0.04
-    most_wary: float = 2.0
+    max_inflation: float = 2.0
 
 
 class PositionSteps:
@@ -44,23 +46,28 @@ class PositionSteps:
         self.apart = rows_in(scale.apart_s, rate_hz)
         self.window = window = max(rows_in(scale.smooth_s, rate_hz), 6 * self.apart, 7) | 1
         self.smoothed = filters.centred(eye, filters.boxcar(rows_in(scale.mean_s, rate_hz)))
-        self.step, smooth = departure(self.smoothed, self.apart, window)
+        self.step, smooth = split_displacement(self.smoothed, self.apart, window)
         highest = ndimage.maximum_filter1d(smooth, window, 0)
         change = highest - ndimage.minimum_filter1d(smooth, window, 0)
         local = running_median(np.abs(self.step), max(rows_in(_LOCAL_S, rate_hz), 15) | 1)
         # Where velocity rises or falls steeply, it is its own median, and seems to have no noise.
-        moves, away = self.step + smooth, self.apart + rows_in(scale.mean_s, rate_hz)
-        bend = moves - (np.roll(moves, away, 0) + np.roll(moves, -away, 0)) / 2
-        pooled = np.maximum(noise_of(self.step, known), _BEND_SHARE * noise_of(bend, known))
+        moves, offset = self.step + smooth, self.apart + rows_in(scale.mean_s, rate_hz)
+        second_difference = moves - (np.roll(moves, offset, 0) + np.roll(moves, -offset, 0)) / 2
+        pooled = np.maximum(
+            robust_sd(self.step, known),
+            _SECOND_DIFFERENCE_FACTOR * robust_sd(second_difference, known),
+        )
         noise = np.maximum(pooled, _MAD_TO_SD * local)
-        others = (scale.change_factor * change) ** 2 + scale.smallest_deg**2
-        wariness = (np.hypot(*noise.T) / scale.quiet_deg).clip(1, scale.most_wary)[:, None]
+        squared_floor = (scale.change_factor * change) ** 2 + scale.smallest_deg**2
+        inflation = (np.hypot(*noise.T) / scale.quiet_deg).clip(1, scale.max_inflation)[:, None]
         #: The size that a step must have along each axis, as (row, 2).
-        self.threshold = np.sqrt((scale.noise_factor * wariness * noise) ** 2 + others)
+        self.threshold = np.sqrt((scale.noise_factor * inflation * noise) ** 2 + squared_floor)
         #: Over 1 where the step is over its threshold.
         self.excess = np.square(self.step / self.threshold).sum(axis=1)
         #: What is doubtful is not counted as a saccade, but it is kept out of the slow phases.
-        self.doubtful = (self.step**2 / ((scale.doubt_factor * noise) ** 2 + others)).sum(1) > 1
+        self.possible_saccade = (
+            self.step**2 / ((scale.possible_saccade_factor * noise) ** 2 + squared_floor)
+        ).sum(1) > 1
 
     def peak(self, first: int, stop: int) -> tuple[int, np.ndarray]:
         """The row of the clearest step among these, and its direction as a unit vector."""
@@ -72,7 +79,7 @@ def rows_in(seconds: float, rate_hz: float) -> int:
     return max(1, round(seconds * rate_hz))
 
 
-def departure(eye: np.ndarray, span: int, window: int) -> tuple[np.ndarray, np.ndarray]:
+def split_displacement(eye: np.ndarray, span: int, window: int) -> tuple[np.ndarray, np.ndarray]:
     """The move over `span` rows around each row and the next, less its median; and that median."""
     padded = np.pad(eye, (((span - 1) // 2, span // 2 + 1), (0, 0)), "edge")
     moves = padded[span:] - padded[:-span]
@@ -85,5 +92,5 @@ def running_median(values: np.ndarray, window: int) -> np.ndarray:
     return np.column_stack([ndimage.median_filter(each, window) for each in values.T.copy()])
 
 
-def noise_of(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+def robust_sd(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     return _MAD_TO_SD * np.median(np.abs(values[known]), axis=0)

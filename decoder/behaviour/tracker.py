@@ -11,7 +11,7 @@ _SEGMENT_S, _FEWEST_SAMPLES = 0.25, 32
 _FEWEST_SEGMENTS = 6
 _LOWEST_CUTOFF_HZ = 12
 #: A filter leaves a shelf of noise and then a cliff. These are ratios of power over an octave.
-_SHELF, _CLIFF = 20.0, 60.0
+_MAX_PLATEAU_RATIO, _MIN_DROP_RATIO = 20.0, 60.0
 _LEAST_NOISE_DEG = 1e-4  # anything less is the rounding of numbers
 _HARMLESS_CUTOFF_HZ = 60
 _NOISE_APART_S = 0.006  # neighbouring samples share their noise, if the rig has filtered them
@@ -20,11 +20,15 @@ _HARMLESS_SACCADE_DEG = 0.75  # to miss smaller ones adds under about 1% to the 
 
 def noise_deg(slow: np.ndarray, rate_hz: float) -> float:
     """From third differences, which smooth movement hardly enters. NaN if too little is known."""
-    thirds, apart = slow, max(1, round(_NOISE_APART_S * rate_hz))
+    third_differences, apart = slow, max(1, round(_NOISE_APART_S * rate_hz))
     for _ in range(3):
-        thirds = thirds[apart:] - thirds[:-apart]
-    thirds = thirds[np.isfinite(thirds).all(axis=1)]
-    return float(np.sqrt(np.square(thirds).mean(axis=0).max() / 20)) if len(thirds) > 10 else np.nan
+        third_differences = third_differences[apart:] - third_differences[:-apart]
+    third_differences = third_differences[np.isfinite(third_differences).all(axis=1)]
+    return (
+        float(np.sqrt(np.square(third_differences).mean(axis=0).max() / 20))
+        if len(third_differences) > 10
+        else np.nan
+    )
 
 
 class NoiseSpectrum:
@@ -33,7 +37,9 @@ class NoiseSpectrum:
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz, self._size = rate_hz, max(round(_SEGMENT_S * rate_hz), _FEWEST_SAMPLES)
         self._log_power, self._count = np.zeros(self._size // 2 + 1), 0
-        self._held: list[float] = []  # for each piece that repeats its samples, how many times
+        self._hold_lengths: list[
+            float
+        ] = []  # for each piece that repeats its samples, how many times
         self._trend = np.linalg.qr(np.vander(np.linspace(-1, 1, self._size), 3))[0]
 
     def add(self, slow: np.ndarray) -> None:
@@ -42,8 +48,8 @@ class NoiseSpectrum:
         starts = [at for first, stop in runs for at in range(first, stop - size + 1, size)]
         if starts:
             pieces = np.array([slow[at : at + size].T for at in starts])
-            self._held += [each for piece in pieces if (each := _repeats(piece))][
-                : 1000 - len(self._held)
+            self._hold_lengths += [each for piece in pieces if (each := _hold_length(piece))][
+                : 1000 - len(self._hold_lengths)
             ]
             pieces -= pieces @ self._trend @ self._trend.T
             power = np.square(np.abs(np.fft.rfft(pieces * np.hanning(size)))).sum(axis=1) / size
@@ -54,18 +60,20 @@ class NoiseSpectrum:
         """Where the noise falls away, as it does after a low-pass filter or after upsampling."""
         if self._count < _FEWEST_SEGMENTS:
             return None
-        if len(self._held) > min(self._count, 1000) / 2:
-            return float(f"{self._rate_hz / np.median(self._held) / 2:.2g}")
+        if len(self._hold_lengths) > min(self._count, 1000) / 2:
+            return float(f"{self._rate_hz / np.median(self._hold_lengths) / 2:.2g}")
         power, step_hz = np.exp(self._log_power / self._count), self._rate_hz / self._size
-        for at in range(max(3, round(_LOWEST_CUTOFF_HZ / step_hz)), (len(power) + 1) // 2):
-            shelf = power[round(0.75 * at) : at + 1].min()  # so that a peak of hum is no shelf
-            flat = power[max(2, at // 2)] < _SHELF * shelf
-            if flat and shelf > max(_CLIFF * power[2 * at], _LEAST_NOISE_DEG**2):
-                return float(f"{at * step_hz:.2g}")
+        for index in range(max(3, round(_LOWEST_CUTOFF_HZ / step_hz)), (len(power) + 1) // 2):
+            plateau = power[
+                round(0.75 * index) : index + 1
+            ].min()  # so that a peak of hum is no shelf
+            flat = power[max(2, index // 2)] < _MAX_PLATEAU_RATIO * plateau
+            if flat and plateau > max(_MIN_DROP_RATIO * power[2 * index], _LEAST_NOISE_DEG**2):
+                return float(f"{index * step_hz:.2g}")
         return None
 
 
-def _repeats(piece: np.ndarray) -> float:
+def _hold_length(piece: np.ndarray) -> float:
     """For how many rows each value is held, if a slower tracker's samples were repeated; or 0."""
     lengths = np.diff(np.flatnonzero(np.diff(piece).any(axis=0)))
     regular = len(lengths) > 4 and np.ptp(lengths) <= 1 and lengths.mean() > 1.5

@@ -12,7 +12,7 @@ from decoder.signal.cycles import SLOWEST_DEG_S
 _STILL_S = 0.1  # before a ramp
 _RISE_S = 0.05  # the longest that it may take to reach its speed
 _SHORTEST_S = 0.1  # at that speed
-_UNEVENNESS = 0.15  # the scatter, over the mean, of a velocity that counts as constant
+_MAX_RELATIVE_DEVIATION = 0.15  # the scatter, over the mean, of a velocity that counts as constant
 _FEWEST_BEATS = 3
 _LONGEST_BEAT_S = 20.0
 
@@ -23,7 +23,7 @@ def constant(velocity: np.ndarray) -> np.ndarray | None:
     parts = np.array(
         [each.mean(axis=0) for each in np.array_split(velocity, min(5, len(velocity)))]
     )
-    steady = np.hypot(*(parts - mean).T).max() < _UNEVENNESS * np.hypot(*mean)
+    steady = np.hypot(*(parts - mean).T).max() < _MAX_RELATIVE_DEVIATION * np.hypot(*mean)
     return mean if steady and np.hypot(*mean) > SLOWEST_DEG_S else None
 
 
@@ -52,8 +52,10 @@ class VelocityNames:
         self._known: list[tuple[Reference, np.ndarray, str]] = []
 
     def __call__(self, reference: Reference, ideal: np.ndarray) -> str:
-        for own, velocity, name in self._known:
-            if own == reference and np.hypot(*(ideal - velocity)) < 0.08 * np.hypot(*velocity):
+        for known_reference, velocity, name in self._known:
+            if known_reference == reference and np.hypot(*(ideal - velocity)) < 0.08 * np.hypot(
+                *velocity
+            ):
                 return name
         h, v = -ideal if reference == "head" else ideal
         speed, direction = usual_figure(float(np.hypot(h, v))), np.degrees(np.arctan2(v, h))
@@ -69,14 +71,16 @@ def slow_phases(saccades: np.ndarray) -> Iterator[tuple[tuple[float, float], np.
     eye drifts one way and a quick phase takes it most of the way back.
     """
     before, after = saccades[:-1], saccades[1:]
-    drifts, resets = after[:, 2:4] - before[:, 4:6], after[:, 4:6] - after[:, 2:4]
-    lengths_s, drifted = after[:, 0] - before[:, 1], np.hypot(*drifts.T)
-    beats = (drifts * resets).sum(axis=1) < -0.8 * drifted * np.hypot(*resets.T)
-    beats &= (drifted > np.hypot(*resets.T) / 3) & (drifted > SLOWEST_DEG_S * lengths_s)
+    drifts, quick_phases = after[:, 2:4] - before[:, 4:6], after[:, 4:6] - after[:, 2:4]
+    lengths_s, drift_sizes = after[:, 0] - before[:, 1], np.hypot(*drifts.T)
+    beats = (drifts * quick_phases).sum(axis=1) < -0.8 * drift_sizes * np.hypot(*quick_phases.T)
+    beats &= (drift_sizes > np.hypot(*quick_phases.T) / 3) & (
+        drift_sizes > SLOWEST_DEG_S * lengths_s
+    )
     beats &= (lengths_s > 0.05) & (lengths_s < _LONGEST_BEAT_S) & (after[:, 7] == 0)
-    alike = (drifts[1:] * drifts[:-1]).sum(axis=1) > 0.8 * drifted[1:] * drifted[:-1]
+    alike = (drifts[1:] * drifts[:-1]).sum(axis=1) > 0.8 * drift_sizes[1:] * drift_sizes[:-1]
     follows = beats[1:] & beats[:-1] & alike
     for first, stop in np.flatnonzero(np.diff(follows, prepend=False, append=False)).reshape(-1, 2):
         for beat in range(first, stop + 1) if stop + 1 - first >= _FEWEST_BEATS else ():
-            back_deg = float(np.degrees(np.arctan2(*resets[beat, ::-1]))) % 360
-            yield (before[beat, 1], after[beat, 0]), drifts[beat] / lengths_s[beat], back_deg
+            quick_phase_deg = float(np.degrees(np.arctan2(*quick_phases[beat, ::-1]))) % 360
+            yield (before[beat, 1], after[beat, 0]), drifts[beat] / lengths_s[beat], quick_phase_deg

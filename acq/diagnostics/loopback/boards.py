@@ -20,7 +20,7 @@ from hardware.loopback import LoopbackPlan
 from hardware.platforms import kill
 from hardware.registry import load_driver
 
-_PATIENCE_S = 30.0
+_TIMEOUT_S = 30.0
 
 
 class LoopbackBoard(Protocol):
@@ -108,7 +108,7 @@ def _hold_outputs_on(job: HoldJob, parent: Parent) -> None:
         switch_all_on(probe, board.plan)
         parent.report(Accepted())
         while not parent.gone.is_set():
-            parent.alive(_PATIENCE_S)
+            parent.alive(_TIMEOUT_S)
             probe.wait(0.02)
 
 

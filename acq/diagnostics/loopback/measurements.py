@@ -17,7 +17,7 @@ _MEDIAN_DELAY_MS, _TAIL_DELAY_MS = 8.0, 20.0
 _LATEST_ONSET_MS = 50.0  # the NI driver rejects a trial that starts later
 _LENGTH_ERROR_MS, _SIZE_ERROR = 2.0, 0.02
 _RAMP_S, _SETTLING_S = 0.2, 0.15
-_PATIENCE_S = 0.25  # for an output to answer at all
+_TIMEOUT_S = 0.25  # for an output to answer at all
 _BUFFERED_S = 2.5  # longer than the analog outputs' buffer
 
 
@@ -31,7 +31,7 @@ class LoopbackResult(Struct, frozen=True):
     values: dict[str, list[float]] = {}
 
 
-class RampSeen(NamedTuple):
+class MeasuredRamp(NamedTuple):
     onset_ms: float
     length_ms: float
     size: float  # over what was asked for
@@ -47,7 +47,7 @@ def wires(probe: Probe, plan: LoopbackPlan) -> LoopbackResult:
             follows, others = _waveform_arrives(probe, plan), []
         else:
             probe.send([SWITCH_ON[wire.use]])
-            probe.wait(_PATIENCE_S)
+            probe.wait(_TIMEOUT_S)
             high = probe.high(plan.lines)
             follows, others = wire.use in high, [w for w in plan.wires if w.use in high]
             probe.send(SWITCH_OFF)
@@ -63,9 +63,9 @@ def delay(probe: Probe, plan: LoopbackPlan, repeats: int) -> Iterator[LoopbackRe
 
     The newest sample of a read would not do, since it hides how long the others waited for it.
     """
-    line, chance, delays_ms = plan.lines[0], random.Random(0), []
+    line, rng, delays_ms = plan.lines[0], random.Random(0), []
     for _ in range(repeats):
-        cause = probe.now + probe.layout.samples(chance.uniform(0.01, 0.03))
+        cause = probe.now + probe.layout.samples(rng.uniform(0.01, 0.03))
         probe.wait_for(cause)
         probe.send([SWITCH_ON[line]])
         delays_ms.append(_ms_until(probe, line, cause, rises=True))
@@ -87,12 +87,12 @@ def delay(probe: Probe, plan: LoopbackPlan, repeats: int) -> Iterator[LoopbackRe
 def waveform(probe: Probe, plan: LoopbackPlan, repeats: int) -> Iterator[LoopbackResult]:
     onsets_ms, lengths_ms, sizes = zip(*(_ramp(probe, plan) for _ in range(repeats)), strict=True)
     yield _onset("waveform-onset", "waveform's onset", "", onsets_ms)
-    worst_ms = _furthest(lengths_ms, _RAMP_S * 1000)
+    worst_ms = _worst(lengths_ms, _RAMP_S * 1000)
     text = f"a ramp of {_RAMP_S * 1000:g} ms lasts {worst_ms:.1f} ms at worst"
     passed = abs(worst_ms - _RAMP_S * 1000) <= _LENGTH_ERROR_MS
     values = {"length_ms": list(lengths_ms)}
     yield LoopbackResult("waveform-length", "waveform's length", text, passed, values)
-    worst = _furthest(sizes, 1)
+    worst = _worst(sizes, 1)
     text, passed = f"{worst:.1%} of what was asked for, at worst", abs(worst - 1) <= _SIZE_ERROR
     yield LoopbackResult("waveform-size", "waveform's size", text, passed, {"size": list(sizes)})
 
@@ -120,7 +120,7 @@ def old_samples(probe: Probe, plan: LoopbackPlan, repeats: int) -> LoopbackResul
         probe.wait(_RAMP_S)
         asked_s = (probe.now - first) / rate_hz
         probe.send([Ramp(180, speed, _RAMP_S)])
-        probe.wait(_RAMP_S + _PATIENCE_S)
+        probe.wait(_RAMP_S + _TIMEOUT_S)
         risen_s = (probe.trace(WAVEFORM, first, probe.now) - rest) / speed
         after_peak = risen_s[int(np.nan_to_num(risen_s).argmax()) :]
         again_s = np.max(after_peak - np.minimum.accumulate(after_peak))
@@ -128,7 +128,7 @@ def old_samples(probe: Probe, plan: LoopbackPlan, repeats: int) -> LoopbackResul
         extras_ms.append(1000 * float(np.max([0, risen_s.max() - asked_s, again_s, not_back_s])))
         probe.send([Blank()])
         probe.wait(_SETTLING_S)
-    worst_ms = _furthest(extras_ms, 0)
+    worst_ms = _worst(extras_ms, 0)
     passed = worst_ms <= _LATEST_ONSET_MS
     text = "none play" if passed else f"at least {worst_ms:.0f} ms of them play"
     text = (
@@ -177,7 +177,7 @@ def short_pulses(probe: Probe, plan: LoopbackPlan, repeats: int) -> LoopbackResu
 
 def lost_samples(probe: Probe) -> LoopbackResult:
     """During all the other measurements, which may each have missed it."""
-    lengths_ms = [1000 * count / probe.layout.rate_hz for count in probe.holes()]
+    lengths_ms = [1000 * count / probe.layout.rate_hz for count in probe.gap_lengths()]
     text = f"{sum(lengths_ms):.0f} ms" if lengths_ms else "none"
     text += f" in {probe.now / probe.layout.rate_hz:.0f} s"
     values = {"lost_ms": lengths_ms}
@@ -187,7 +187,7 @@ def lost_samples(probe: Probe) -> LoopbackResult:
 def _ms_until(probe: Probe, line: str, since: int, rises: bool) -> float:
     """Each sample is a mean, so one that holds the edge tells where in it the edge was."""
     stop, step = since, probe.layout.samples(0.004)
-    while stop < since + probe.layout.samples(_PATIENCE_S):
+    while stop < since + probe.layout.samples(_TIMEOUT_S):
         volts = probe.trace(line, since, stop := stop + step)
         if ((volts[-2:] > HIGH_VOLTS) == rises).all():
             if not rises:
@@ -199,25 +199,25 @@ def _ms_until(probe: Probe, line: str, since: int, rises: bool) -> float:
     return math.inf
 
 
-def _ramp(probe: Probe, plan: LoopbackPlan) -> RampSeen:
+def _ramp(probe: Probe, plan: LoopbackPlan) -> MeasuredRamp:
     """Its onset and its length are those of a line through its middle. NaN if it did not play."""
     rest, first = probe.level(WAVEFORM), probe.now
     probe.send([Ramp(0, plan.amplitude_deg / _RAMP_S, _RAMP_S)])
-    probe.wait(_RAMP_S + _PATIENCE_S)
+    probe.wait(_RAMP_S + _TIMEOUT_S)
     reached = probe.level(WAVEFORM) - rest
     moved = probe.trace(WAVEFORM, first, probe.now) - rest
     probe.send([Blank()])
     probe.wait(_SETTLING_S)
     middle = np.flatnonzero((moved > 0.2 * reached) & (moved < 0.8 * reached))
     if len(middle) < 10:
-        return RampSeen(math.nan, math.nan, reached / plan.amplitude_deg)
+        return MeasuredRamp(math.nan, math.nan, reached / plan.amplitude_deg)
     times_ms = 1000 * (middle + 1) / probe.layout.rate_hz  # from the last sample before the command
     slope, intercept = np.polyfit(times_ms, moved[middle] / reached, 1).tolist()
-    return RampSeen(-intercept / slope, 1 / slope, reached / plan.amplitude_deg)
+    return MeasuredRamp(-intercept / slope, 1 / slope, reached / plan.amplitude_deg)
 
 
 def _onset(code: str, subject: str, when: str, onsets_ms: Sequence[float]) -> LoopbackResult:
-    worst_ms = _furthest(onsets_ms, 0)
+    worst_ms = _worst(onsets_ms, 0)
     text = (
         f"a median of {np.median(onsets_ms):.1f} ms after a sample{when}, and {worst_ms:.1f} ms at "
         f"worst; the limit is {_LATEST_ONSET_MS:g}"
@@ -226,6 +226,6 @@ def _onset(code: str, subject: str, when: str, onsets_ms: Sequence[float]) -> Lo
     return LoopbackResult(code, subject, text, passed, {"onset_ms": list(onsets_ms)})
 
 
-def _furthest(values: Sequence[float], wanted: float) -> float:
+def _worst(values: Sequence[float], wanted: float) -> float:
     """NaN if any is, so that it fails every limit."""
     return values[int(np.abs(np.subtract(values, wanted)).argmax())]

@@ -75,7 +75,7 @@ class Probe:
         """A line that could not be read counts as high."""
         return [line for line in lines if not self.level(line) < HIGH_VOLTS]
 
-    def holes(self) -> list[int]:
+    def gap_lengths(self) -> list[int]:
         """How many samples were lost, each time that any were."""
         steps = (after.first - before.stop for before, after in pairwise(self._blocks))
         return [count for count in steps if count]

@@ -22,7 +22,7 @@ from hardware.loopback import LoopbackPlan
 
 _FALL_WITHIN_S = 1.0  # twice the NI watchdog's time
 _RELEASE_S = 5.0  # how long the system may take to free a killed process's device
-_CURES = {
+_REMEDIES = {
     "wires": "check each wire and its ground against the list above",
     "lost-samples": "use a short cable to a port of its own, and close other programs",
     "reopening": "a spare rig could not make the outputs safe, so do not use this board",
@@ -37,34 +37,34 @@ class LoopbackRepeats(NamedTuple):
 
 class SelfTest:
     def __init__(self, board: LoopbackBoard, say: Callable[[str], None]) -> None:
-        self._board, self._plan, self._say = board, board.plan, say
+        self._board, self._plan, self._report_progress = board, board.plan, say
         self._started = datetime.now().astimezone().isoformat(timespec="seconds")
         self.measured: list[LoopbackResult] = []
-        self._of_device: list[Finding] = []
+        self._device_findings: list[Finding] = []
         self._alarms: list[Alarm] = []
 
     def run(self, repeats: LoopbackRepeats) -> None:
         """A board that fails on the way is a fault too, and what has been measured is kept."""
         try:
             with closing(Probe(self._board.device())) as probe:
-                self._of_device, self._alarms = probe.device.inspect(), probe.alarms
+                self._device_findings, self._alarms = probe.device.inspect(), probe.alarms
                 self.measured.append(wired := measurements.wires(probe, self._plan))
                 if not wired.passed:  # the other measurements would only mislead
                     return
                 self.measured.extend(self._while_running(probe, repeats))
             if self._plan.lines:
-                self._say("Killing a process that has the outputs on")
+                self._report_progress("Killing a process that has the outputs on")
                 self.measured.extend(self._after_a_kill())
         except DeviceError as error:
             cause, _, remedy = str(error).partition("; ")
-            self._of_device.append(Finding("device", cause, remedy or "check its cables"))
+            self._device_findings.append(Finding("device", cause, remedy or "check its cables"))
 
     def findings(self) -> list[Finding]:
-        results = (Finding(each.subject, each.text, self._cure(each)) for each in self.measured)
+        results = (Finding(each.subject, each.text, self._remedy(each)) for each in self.measured)
         failures = dict.fromkeys(each.text for each in self._alarms if each.code == "device-down")
         remedy = "measurements from that time may be wrong; check the cables, and test again"
         lost = (Finding("failure", text.partition("; ")[0], remedy) for text in failures)
-        return [*self._of_device, *results, *lost]
+        return [*self._device_findings, *results, *lost]
 
     def save(self, path: Path, table: dict[str, Any]) -> None:
         """It names the board and the system, and no animal, person or computer."""
@@ -83,23 +83,23 @@ class SelfTest:
         with new_file(path) as scratch:
             scratch.write_bytes(msgspec.json.format(msgspec.json.encode(contents)) + b"\n")
 
-    def _cure(self, measured: LoopbackResult) -> str | None:
-        remedies = (each.get(measured.code) for each in (_CURES, self._plan.remedies))
+    def _remedy(self, measured: LoopbackResult) -> str | None:
+        remedies = (each.get(measured.code) for each in (_REMEDIES, self._plan.remedies))
         return None if measured.passed else "; ".join(filter(None, remedies))
 
     def _while_running(self, probe: Probe, repeats: LoopbackRepeats) -> Iterator[LoopbackResult]:
         plan = self._plan
         if plan.lines:
-            self._say("Timing the delay from a sample to an output")
+            self._report_progress("Timing the delay from a sample to an output")
             yield from measurements.delay(probe, plan, repeats.delays)
         if plan.amplitude_deg:
-            self._say("Playing waveforms")
+            self._report_progress("Playing waveforms")
             yield (stopping := measurements.old_samples(probe, plan, repeats.waveforms))
             if stopping.passed:  # or it would be old samples that were timed
                 yield from measurements.waveform(probe, plan, repeats.waveforms)
                 yield measurements.restart(probe, plan, repeats.waveforms)
         if plan.pulse_wire:
-            self._say("Counting short pulses")
+            self._report_progress("Counting short pulses")
             yield measurements.short_pulses(probe, plan, repeats.pulses)
         yield measurements.lost_samples(probe)
 

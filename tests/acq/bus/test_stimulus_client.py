@@ -83,16 +83,16 @@ def test_a_command_is_never_dated_later_than_it_was_issued():
         feed = CommandFeed(bus, rig.server.address, heartbeat_s=0.002)
         while not feed.joined:
             serve(rig)
-            feed.dated(0.002)
+            feed.timed_commands(0.002)
         for step in range(60):
             rig.publish(Issued(0, 0, RAMP))
             issued.append(time.monotonic())
             serve(rig)
             if not 20 < step < 40:  # a stall
-                dated += feed.dated(0.002)
+                dated += feed.timed_commands(0.002)
         while len(dated) < 60 or feed.as_of_s < issued[-1]:
             serve(rig)
-            dated += feed.dated(0.002)
+            dated += feed.timed_commands(0.002)
     assert all(date <= truth for (date, _), truth in zip(dated, issued, strict=True))
     assert dated[-1][0] > issued[0]
 

@@ -62,7 +62,7 @@ def test_a_follower_that_attends_only_to_live_frames_stops_at_a_hole(bus):
         follow(outlet, follower, outlet.next - follower.next)
         outlet.publish("")
     first = outlet.next
-    outlet.carry_on(0, [*outlet.held, codec.encode((first, "dropped"))])
+    outlet.take_over(0, [*outlet.held, codec.encode((first, "dropped"))])
     outlet.publish("early")
     assert follower.receive_live(5) == follower.receive_live(5) == []
     assert follow(outlet, follower, 2) == [first, first + 1]

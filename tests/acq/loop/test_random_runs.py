@@ -210,7 +210,7 @@ class RandomRun:
         del self.recorded[max(kept, len(self.recorded) - self.rng.integers(12)) :]
         halt = self.rig.halt  # which its heartbeat has told the supervisor
         self.wait(0.1)
-        self.carry_on(self.pulses)
+        self.take_over(self.pulses)
         self.recorded += (restored := self.rig.restore_halt(halt))
         if self.rig.halt and self.halted_s is None:  # a "resume" died with it, which is safe
             self.halted_s = self.animal.now_s
@@ -237,7 +237,7 @@ class RandomRun:
         self.wait(0.2)
         self.in_force.append((self.animal.now_s, today))
         self.pulses = []
-        self.carry_on([])
+        self.take_over([])
         self.control("resume")
         self.safe = len(self.recorded)
         self.happened["resume"] += 1
@@ -248,7 +248,7 @@ class RandomRun:
         while self.animal.now_s < end_s:
             self.animal.read()
 
-    def carry_on(self, pulses):
+    def take_over(self, pulses):
         state = ResumeState()
         for number, event in enumerate(self.recorded):
             state.add(codec.encode((number, event)))
