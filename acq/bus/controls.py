@@ -1,4 +1,4 @@
-"""Working a rig's controls, and knowing whether it was done."""
+"""Sending a control, such as pause or reward, to a rig, and learning whether it acted."""
 
 import time
 from contextlib import closing
@@ -12,7 +12,7 @@ from acq.bus.sockets import Bus, Socket
 
 _REWARD_DEADLINE_S = 1.0  # one that came any later would reward something else
 _DEADLINE_S = 5.0
-_REPLY_S = _DEADLINE_S + 1  # so that nothing is given up that could still be done
+_REPLY_S = _DEADLINE_S + 1  # so that we wait as long as the rig may still act
 
 
 def send_control(bus: Bus, address: str, stream: str, request: Request) -> bool:

@@ -50,9 +50,7 @@ class Follower:
         self._last_frame: bytes | None = None
         self._verifying_last_frame = False  # the last frame is being fetched again, to compare
         self._last_status_at = clock()
-        self._unanswered_since: float | None = (
-            None  # when the first greeting without a reply was sent
-        )
+        self._unanswered_since: float | None = None  # when the first unanswered hello was sent
         self._last_hello_at = self._last_fetch_at = -float("inf")
 
     @property
@@ -125,13 +123,13 @@ class Follower:
             socket.close()
 
     def reconnect(self) -> None:
-        """Hang up, so that nothing more of what is on its way arrives, and call again."""
+        """Close every socket, which drops the messages in transit, and connect again."""
         self.close()
         self._source = self._bus.connect(zmq.DEALER, self.address, queue=16)
         self._sockets_by_use, self._early_frame, self._unanswered_since = {}, None, None
 
     def _take_live(self, frames: list[bytes]) -> None:
-        """There is one at least: the early frame, or one on the socket."""
+        """Call this only if a frame is waiting: the early frame, or one on the socket."""
         live = self._sockets_by_use["live"][1]
         for _ in range(_MOST_FRAMES):
             frame, self._early_frame = self._early_frame or live.recv(), None

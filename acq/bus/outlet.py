@@ -142,7 +142,7 @@ class Outlet:
         return any(hello.next >= self.next for hello in self.followers())
 
     def followers(self) -> list[Hello]:
-        """The last word of each follower that is still there."""
+        """The latest `Hello` of each follower that is still there."""
         since = self._clock() - _SILENCE_S
         self._followers = {key: seen for key, seen in self._followers.items() if seen[0] > since}
         return [hello for _, hello in self._followers.values()]

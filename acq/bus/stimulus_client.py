@@ -30,8 +30,8 @@ TimedCommand = tuple[float, Command]
 class CommandFeed:
     """Gives the commands from now on. Earlier ones would move the stimulus out of turn.
 
-    It dates them without the rig's clock: what a reply says is still to come was not issued
-    before its greeting was sent.
+    It finds their age without the rig's clock. Each `Status` gives the number of the next message,
+    so later commands were issued after we sent the `Hello` that the `Status` answers.
     """
 
     def __init__(self, bus: Bus, address: str, heartbeat_s: float = 0.1) -> None:
@@ -111,7 +111,7 @@ class CommandFilter:
         self._as_of_s = as_of_s
 
     def take(self) -> Command | None:
-        """The next command to obey. Of those that are stale, only the picture they leave counts."""
+        """The next command to obey. Stale motions are dropped, and stale lights are shown later."""
         now = self._clock()
         while self._waiting:
             issued_s, command = self._waiting.popleft()

@@ -135,5 +135,6 @@ def _noise(rms: float, frequency_hz: float, duration_s: float, seed: int) -> Kno
     inner = np.random.default_rng(seed).standard_normal(spans - 1)
     speeds = np.pad(inner - inner.mean(), 1)
     before, after = speeds[:-1], speeds[1:]
-    speeds *= rms / np.sqrt(np.mean(before**2 + before * after + after**2) / 3)
+    mean_square = np.mean(before**2 + before * after + after**2) / 3  # of the straight lines
+    speeds *= rms / np.sqrt(mean_square)
     return tuple(zip(np.linspace(0, duration_s, spans + 1).tolist(), speeds.tolist(), strict=True))

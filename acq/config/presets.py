@@ -60,7 +60,7 @@ def _by_name(kind: Kind, name: str, near: Path) -> Path:
 
 
 def default_preset(near: Path) -> str:
-    """For a rig that names none. A lab with its own gomi1994 and no auto has relied on that one."""
+    """For a rig that names no analysis. Older labs have their own gomi1994 as the default."""
 
     def is_own(name: str) -> bool:
         return not is_shipped(_by_name("analyses", name, near))
@@ -69,7 +69,7 @@ def default_preset(near: Path) -> str:
 
 
 def changed_analysis(table: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """What a user has set is no longer chosen from the data, and lags that are given stay so."""
+    """A key that the user sets is no longer chosen from the data, nor is a lag range widened."""
     implied: dict[str, Any] = {"wider_lags_ms": 0} if changes.get("lags_ms") else {}
     if isinstance(choose := table.get("choose"), list | tuple):
         implied["choose"] = [key for key in choose if key not in changes]

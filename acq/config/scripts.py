@@ -36,7 +36,10 @@ class Script:
 
 @dataclass(frozen=True)
 class TrialKind:
-    """A condition, and how to show it. `script` takes the way to choose a duration from a span."""
+    """A condition, and how to show it.
+
+    `script` takes a function that chooses a duration from a span, such as `min` or a random draw.
+    """
 
     condition: Condition
     script: Callable[[Callable[[Span], float]], Script]
@@ -102,7 +105,7 @@ def _script(
 
 
 def _condition(table: TrialTable, name: str, script: Script) -> Condition:
-    """Its speed is the peak of the motion before the eyes. Only a one-way one has a direction."""
+    """Its speed is the peak relative to the head. Motion back and forth has no direction."""
     time_s = script.marks_s[0] + np.arange(round(1000 * table.fitted_s)) / 1000
     velocity = script.play.seen_velocity(time_s) - script.play.velocity("head", time_s)
     speeds, (h, v) = np.hypot(*velocity.T), velocity.mean(axis=0)

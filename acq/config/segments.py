@@ -95,7 +95,7 @@ class TrialTable(Options):
 
     @property
     def frequency_hz(self) -> float | None:
-        """If all that is fitted is a cycle or more of one sine. Each cycle is then a trial."""
+        """None unless the fitted part is a cycle or more of one sine. A cycle is then a trial."""
         first, *others = (self.segments[i] for i in self.fitted)
         motions = [motion for motion in first.motions if motion.kind != "step"]
         frequencies = {motion.frequency_hz if motion.kind == "sine" else None for motion in motions}

@@ -26,8 +26,10 @@ def replace_files(old: Sequence[Path], source: Path, target: Path, index: str) -
     The file `index` lists the others. It is the last to go and the first to come, so even after a
     kill it lists every one of them that is there.
     """
-    old_files = sorted(filter(Path.is_file, {*old, target / index}), key=(target / index).__eq__)
-    new_files = sorted(filter(Path.is_file, source.rglob("*")), key=(source / index).__ne__)
+    old_files = list(filter(Path.is_file, {*old, target / index}))
+    old_files.sort(key=lambda path: path == target / index)
+    new_files = list(filter(Path.is_file, source.rglob("*")))
+    new_files.sort(key=lambda path: path != source / index)
     backup = new_hidden_folder(target)
     moves = [(path, backup / path.relative_to(target)) for path in old_files]
     moves += [(path, target / path.relative_to(source)) for path in new_files]

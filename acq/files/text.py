@@ -35,6 +35,7 @@ def encoding_of(path: Path, whole: bool = True) -> str:
             if start.startswith(mark):
                 return encoding
         even, odd = start[::2].count(0), start[1::2].count(0)
+        # UTF-16 without a byte-order mark has a zero in every other byte of ASCII text.
         if max(even, odd) > len(start) / 4 > 8 * min(even, odd):
             return "utf-16-le" if odd > even else "utf-16-be"
         file.seek(0)

@@ -22,8 +22,9 @@ _CLOCK_MEMORY_S = 3  # short enough that the drift between the two clocks does n
 
 
 class ArrivalClock:
-    """Maps the recording's time onto LSL's. Samples can be late but never early, so the promptest
-    recent arrival says most about when they were taken.
+    """Maps the recording's time onto LSL's.
+
+    Samples can arrive late but never early, so the smallest recent offset is the best estimate.
     """
 
     def __init__(self) -> None:

@@ -32,7 +32,7 @@ def is_recording(path: Path) -> bool:
 
 
 class Recording:
-    """`events` streams from the disk. The other attributes are known once it has been run out.
+    """`events` streams from the disk. The other attributes are known after its last event.
 
     The runs in `joined` follow as the same cells. Runs that only share a file, as after `cat`,
     follow as new cells, since nothing says that they are the same.

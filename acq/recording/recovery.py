@@ -1,4 +1,4 @@
-"""One run's events from its records, with what damage took from them made good or marked."""
+"""One run's events from its records. Damaged records are restored where possible, or marked."""
 
 import math
 from collections.abc import Iterator
@@ -109,7 +109,7 @@ class RunReader:
             self.may_have_pooled_cells = True
 
     def _was_new_cell(self, number: int, damage: Damage) -> bool:
-        """By what can still be read of it or, if nothing can, by its length."""
+        """Whether a damaged record marked a new cell, by its remaining text or else its length."""
         if b"new_cell" in damage.data:
             return True
         mark = log.record(codec.encode((number, Control(self._sample, "new_cell"))))

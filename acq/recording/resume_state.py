@@ -1,4 +1,4 @@
-"""The little of a stream that a rig needs, to carry it on without reading it all."""
+"""The few events that a rig needs to resume a stream without reading all of it."""
 
 from acq.bus import codec
 from acq.events import Abort, Control, End, Issued, Start, Trial, Withheld

@@ -63,7 +63,7 @@ class Store:
         os.fsync(self._file.fileno())
 
     def mark_synced(self, written: int) -> None:
-        """A sync has succeeded that began when `written` was this."""
+        """Call this after a successful sync, with the value that `written` had when it began."""
         for number in range(self.stored, written):
             self._stored_size += _size_in_file(number, self.unsynced.popleft())
         self.stored = written

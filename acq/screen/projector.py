@@ -1,4 +1,4 @@
-"""The screen's loop: take the rig's commands, show a frame, and own up to any that were dropped."""
+"""The screen's loop: take the rig's commands, show a frame, and report any dropped frames."""
 
 import time
 from collections import deque

@@ -60,7 +60,8 @@ class Conditions:
         condition, span_s = shown.condition, (shown.onset_s, shown.stop_s)
         if shown.is_cycle:
             follows = self._sines_s and shown.onset_s - self._sines_s[-1][1] < condition.duration_s
-            self._sines_s.append((self._sines_s.pop()[0] if follows else span_s[0], span_s[1]))
+            run_start_s = self._sines_s.pop()[0] if follows else shown.onset_s
+            self._sines_s.append((run_start_s, shown.stop_s))
             self._add_cycles(self._cycles, condition.name, 1 / condition.duration_s, span_s)
             return
         self._has_marks = True
@@ -71,7 +72,8 @@ class Conditions:
         frequency_hz = condition.frequency_hz
         if not frequency_hz and (known := self._marked_sines.get(condition.name)):
             frequency_hz = known.frequency_hz
-        oscillates = reference and np.square(ideal.mean(axis=0)).sum() < ideal.var(axis=0).sum() / 4
+        mean_power, varying_power = np.square(ideal.mean(axis=0)).sum(), ideal.var(axis=0).sum()
+        oscillates = reference and mean_power < varying_power / 4
         if oscillates and not frequency_hz:
             frequency_hz = sines.frequency_of(movement.time_s, ideal, min_explained=0.9)
         if frequency_hz:

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from decoder.behaviour.repeats import LeftOut, RepeatSums, listed, means, over_time, with_intervals
+from decoder.behaviour.steps import MAD_TO_SD
 from decoder.behaviour_results import CoursePoint, Reference, VelocityResponse
 from decoder.estimates import Estimate
 from decoder.signal import filters
@@ -109,7 +110,7 @@ def _add_onset(response: VelocityResponse, velocity: np.ndarray, counts: np.ndar
     smooth = filters.centred(filters.bridged(average, known), filters.boxcar(9))
     baseline = np.median(average[known & (ONSET_S < 0.03)])
     rise = np.where(ONSET_S > 0, smooth - baseline, 0)
-    noise_sd = 1.4826 * np.median(np.abs(average - smooth)[known])
+    noise_sd = MAD_TO_SD * np.median(np.abs(average - smooth)[known])
     if rise.max() <= _MIN_RISE_SDS * noise_sd or rise.max() < 0.2:
         return
     # The line ends where the rise passes half of its height for the last time before the top.
@@ -123,7 +124,13 @@ def _add_onset(response: VelocityResponse, velocity: np.ndarray, counts: np.ndar
 
 
 def _fit_hinge(time_s: np.ndarray, sums: np.ndarray) -> np.ndarray:
-    """The best fit of a level that turns into a line: the time of the corner, and the slope."""
+    """The latency in ms and the initial acceleration, as (replicate, 2), by segmented regression.
+
+        velocity(t) = baseline + acceleration * max(0, t - latency)
+
+    `sums` is (replicate, 2 * time): the summed velocities, and then their counts, which are the
+    weights. Each latency on a grid is tried, and the one that explains most variance is kept.
+    """
     velocity, counts = np.hsplit(sums, 2)
     corners_s = np.arange(-0.02, time_s[-1] - 0.006, _LATENCY_STEP_S)
     ramps = (time_s[:, None] - corners_s).clip(0)

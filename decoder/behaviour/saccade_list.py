@@ -11,13 +11,12 @@ from decoder.estimates import Estimate
 SLOWEST_FOR_SHAPE_HZ = 95
 
 _FEWEST_FOR_MAIN_SEQUENCE = 5
+# The columns of `SaccadeList.rows`. Positions are (horizontal, vertical).
+START_S, END_S, START_DEG, END_DEG, PEAK_DEG_S, AFTER_LOSS = 0, 1, slice(2, 4), slice(4, 6), 6, 7
 
 
 class SaccadeList:
-    """A row has the start and the end, the position at each, the peak speed, and a flag.
-
-    The flag is 1 if the eye was lost for a while since the saccade before.
-    """
+    """A row for each saccade. `AFTER_LOSS` is 1 if the eye was lost since the saccade before."""
 
     def __init__(self) -> None:
         self._rows = RepeatSums()
@@ -61,28 +60,32 @@ class SaccadeList:
 
     def summary(self, left_out: LeftOut, rate: Estimate, rate_hz: float) -> Saccades:
         rows = self.rows(left_out)
-        h, v = (rows[:, 4:6] - rows[:, 2:4]).T
+        h, v = (rows[:, END_DEG] - rows[:, START_DEG]).T
         sizes, nan_if_too_slow = np.hypot(h, v), 1 if rate_hz >= SLOWEST_FOR_SHAPE_HZ else np.nan
         columns = {
-            "start_s": rows[:, 0],
-            "end_s": rows[:, 1],
+            "start_s": rows[:, START_S],
+            "end_s": rows[:, END_S],
             "size_deg": sizes,
             "direction_deg": np.degrees(np.arctan2(v, h)) % 360,
-            "duration_ms": 1000 * (rows[:, 1] - rows[:, 0]) * nan_if_too_slow,
-            "peak_deg_s": rows[:, 6] * nan_if_too_slow,
+            "duration_ms": 1000 * (rows[:, END_S] - rows[:, START_S]) * nan_if_too_slow,
+            "peak_deg_s": rows[:, PEAK_DEG_S] * nan_if_too_slow,
         }
         table = {name: listed(values) for name, values in columns.items()}
         saccades = Saccades(count=len(rows), rate_per_s=rate, table=table)
         if len(rows):
             saccades.median_size_deg = float(np.median(sizes))
         if (usable := sizes * columns["peak_deg_s"] > 0).sum() >= _FEWEST_FOR_MAIN_SEQUENCE:
-            x, y = np.log(sizes[usable] / np.median(sizes)), np.log(rows[usable, 6])
+            x, y = np.log(sizes[usable] / np.median(sizes)), np.log(rows[usable, PEAK_DEG_S])
             sums = np.column_stack([np.ones(len(x)), x, x * x, y, x * y])
             saccades.peak_at_median_deg_s, saccades.exponent = with_intervals(sums, _power_law)
         return saccades
 
 
 def _power_law(sums: np.ndarray) -> np.ndarray:
+    """The main sequence, peak speed = a * (size / median size)^b, by least squares on logs.
+
+    `sums` is (replicate, 5), of 1, x, x², y and xy. Returns (replicate, 2), of a and b.
+    """
     x, xx, y, xy = (sums[:, 1:] / sums[:, :1]).T
     slope = (xy - x * y) / (xx - x * x)
     return np.column_stack([np.exp(y - slope * x), slope])

@@ -41,7 +41,8 @@ _EDGE_FRACTION, _EDGE_NOISE = (
     0.1,
     2.0,
 )  # it starts and ends at this share of its peak, or in the noise
-#: After a saccade the eye settles. For so many seconds, a movement under this share of it is that.
+#: Pairs of (seconds, fraction). A movement that starts within this time after a saccade, and is no
+#: larger than this fraction of it, is a post-saccadic oscillation.
 _POST_SACCADIC = (0.02, 1.0), (0.06, 0.25), (0.15, 0.1)
 _SETTLED_S = 0.03
 _MIN_PERSISTING_FRACTION = (
@@ -105,17 +106,22 @@ class _SaccadeSearch:
         last = int(np.flatnonzero(known)[-1])  # a saccade may be under way as the recording ends
         # A single dropped frame hides no saccade, whose ends are then the frames beside it.
         seen = known | (np.roll(known, 1) & np.roll(known, -1))
-        widened = ((a - (a > 0 and not known[a]), b + (not known[b])) for a, b in kept)
-        kept = [
-            (start, end)
-            for start, end in ((start, min(end, last)) for start, end in widened)
-            if 0 < end - start <= _LONGEST_S * rate_hz
-            and speed[start:end].max() < _FASTEST_DEG_S
-            and seen[max(0, start - 1) : end + 1].mean() > 0.8
-            and seen[max(0, start - 1)]
-            and known[[start, end]].all()  # or its size cannot be known
-            and not blinks[start:end].any()
-        ]
+
+        def is_measurable(start: int, end: int) -> bool:
+            return bool(
+                0 < end - start <= _LONGEST_S * rate_hz
+                and speed[start:end].max() < _FASTEST_DEG_S
+                and seen[max(0, start - 1) : end + 1].mean() > 0.8
+                and seen[max(0, start - 1)]
+                and known[[start, end]].all()  # or its size cannot be known
+                and not blinks[start:end].any()
+            )
+
+        def widened(start: int, end: int) -> _Span:
+            start = start if start == 0 or known[start] else start - 1
+            return start, min(end if known[end] else end + 1, last)
+
+        kept = [span for span in (widened(*each) for each in kept) if is_measurable(*span)]
         peaks = [speed[start:end].max() if end < last else np.nan for start, end in kept]
         spans = np.array(kept, int).reshape(-1, 2)
         artefacts = self._outliers | blinks

@@ -27,7 +27,7 @@ def smoothing_s(frequency_hz: float) -> float:
 
 
 def frequency_of(time_s: np.ndarray, velocity: np.ndarray, min_explained: float) -> float | None:
-    """That of the sine which explains this share of a velocity's variance, if one does."""
+    """The frequency of the best-fitting sine, if it explains this fraction of the variance."""
     known = np.isfinite(velocity).all(axis=1)
     if known.sum() < max(12, len(known) / 3):
         return None
@@ -129,7 +129,7 @@ class SineSums:
         )
 
     def _determinable(self, estimates: list[Estimate]) -> tuple[Estimate, Estimate, Estimate]:
-        """Of the amplitude, the gain and the phase, those that these data can tell."""
+        """The amplitude, gain and phase, each left empty if the data cannot determine it."""
         amplitude, gain, phase = estimates
         if amplitude.low is not None and amplitude.low <= 0:  # it may not swing at all
             amplitude.low, gain.low, phase = 0.0, 0.0, Estimate()
@@ -139,6 +139,7 @@ class SineSums:
 
 
 def _amplitude_gain_phase(sums: np.ndarray) -> np.ndarray:
+    """Solves each replicate's normal equations. Phases are kept within 180° of the first's."""
     weights = np.linalg.pinv(sums[:, _XX].reshape(-1, 3, 3)) @ sums[:, _XY, None]
     phasors = weights[:, 0, 0] + 1j * weights[:, 1, 0]
     phase = np.angle(phasors[0], deg=True) + np.angle(phasors / phasors[0], deg=True)

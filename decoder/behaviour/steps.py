@@ -17,7 +17,7 @@ _LOCAL_S = 0.3  # noise is measured over this too, since it comes and goes
 _SECOND_DIFFERENCE_FACTOR = (
     0.55  # of the noise in a step's second difference. White noise would give 0.82
 )
-_MAD_TO_SD = 1.4826
+MAD_TO_SD = 1.4826
 
 
 @dataclass(frozen=True)
@@ -57,14 +57,14 @@ class PositionSteps:
             robust_sd(self.step, known),
             _SECOND_DIFFERENCE_FACTOR * robust_sd(second_difference, known),
         )
-        noise = np.maximum(pooled, _MAD_TO_SD * local)
+        noise = np.maximum(pooled, MAD_TO_SD * local)
         squared_floor = (scale.change_factor * change) ** 2 + scale.smallest_deg**2
         inflation = (np.hypot(*noise.T) / scale.quiet_deg).clip(1, scale.max_inflation)[:, None]
         #: The size that a step must have along each axis, as (row, 2).
         self.threshold = np.sqrt((scale.noise_factor * inflation * noise) ** 2 + squared_floor)
         #: Over 1 where the step is over its threshold.
         self.excess = np.square(self.step / self.threshold).sum(axis=1)
-        #: What is doubtful is not counted as a saccade, but it is kept out of the slow phases.
+        #: These rows are not counted as saccades, but they are kept out of the slow phases.
         self.possible_saccade = (
             self.step**2 / ((scale.possible_saccade_factor * noise) ** 2 + squared_floor)
         ).sum(1) > 1
@@ -80,7 +80,10 @@ def rows_in(seconds: float, rate_hz: float) -> int:
 
 
 def split_displacement(eye: np.ndarray, span: int, window: int) -> tuple[np.ndarray, np.ndarray]:
-    """The move over `span` rows around each row and the next, less its median; and that median."""
+    """The displacement over `span` rows around each row, split into a fast and a smooth part.
+
+    The smooth part is the running median over `window` rows. Both parts are (row, 2).
+    """
     padded = np.pad(eye, (((span - 1) // 2, span // 2 + 1), (0, 0)), "edge")
     moves = padded[span:] - padded[:-span]
     smooth = running_median(moves, window)
@@ -93,4 +96,4 @@ def running_median(values: np.ndarray, window: int) -> np.ndarray:
 
 
 def robust_sd(values: np.ndarray, known: np.ndarray) -> np.ndarray:
-    return _MAD_TO_SD * np.median(np.abs(values[known]), axis=0)
+    return MAD_TO_SD * np.median(np.abs(values[known]), axis=0)

@@ -10,7 +10,7 @@ from decoder.signal.small_saccades import LOWEST_RATE_HZ
 _SEGMENT_S, _FEWEST_SAMPLES = 0.25, 32
 _FEWEST_SEGMENTS = 6
 _LOWEST_CUTOFF_HZ = 12
-#: A filter leaves a shelf of noise and then a cliff. These are ratios of power over an octave.
+#: Filtered noise has a plateau and then a steep drop. These are ratios of power over an octave.
 _MAX_PLATEAU_RATIO, _MIN_DROP_RATIO = 20.0, 60.0
 _LEAST_NOISE_DEG = 1e-4  # anything less is the rounding of numbers
 _HARMLESS_CUTOFF_HZ = 60
@@ -19,7 +19,11 @@ _HARMLESS_SACCADE_DEG = 0.75  # to miss smaller ones adds under about 1% to the 
 
 
 def noise_deg(slow: np.ndarray, rate_hz: float) -> float:
-    """From third differences, which smooth movement hardly enters. NaN if too little is known."""
+    """The SD of the noise on the noisier axis, or NaN if there are too few samples.
+
+    Smooth movement hardly affects third differences, and for white noise their variance is
+    1² + 3² + 3² + 1² = 20 times that of the noise.
+    """
     third_differences, apart = slow, max(1, round(_NOISE_APART_S * rate_hz))
     for _ in range(3):
         third_differences = third_differences[apart:] - third_differences[:-apart]
@@ -48,9 +52,8 @@ class NoiseSpectrum:
         starts = [at for first, stop in runs for at in range(first, stop - size + 1, size)]
         if starts:
             pieces = np.array([slow[at : at + size].T for at in starts])
-            self._hold_lengths += [each for piece in pieces if (each := _hold_length(piece))][
-                : 1000 - len(self._hold_lengths)
-            ]
+            hold_lengths = list(filter(None, map(_hold_length, pieces)))
+            self._hold_lengths += hold_lengths[: 1000 - len(self._hold_lengths)]
             pieces -= pieces @ self._trend @ self._trend.T
             power = np.square(np.abs(np.fft.rfft(pieces * np.hanning(size)))).sum(axis=1) / size
             self._log_power += np.log(power + 1e-30).sum(axis=0)
@@ -64,9 +67,7 @@ class NoiseSpectrum:
             return float(f"{self._rate_hz / np.median(self._hold_lengths) / 2:.2g}")
         power, step_hz = np.exp(self._log_power / self._count), self._rate_hz / self._size
         for index in range(max(3, round(_LOWEST_CUTOFF_HZ / step_hz)), (len(power) + 1) // 2):
-            plateau = power[
-                round(0.75 * index) : index + 1
-            ].min()  # so that a peak of hum is no shelf
+            plateau = power[round(0.75 * index) : index + 1].min()  # to ignore a peak of hum
             flat = power[max(2, index // 2)] < _MAX_PLATEAU_RATIO * plateau
             if flat and plateau > max(_MIN_DROP_RATIO * power[2 * index], _LEAST_NOISE_DEG**2):
                 return float(f"{index * step_hz:.2g}")

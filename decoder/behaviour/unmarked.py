@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from decoder.behaviour.saccade_list import AFTER_LOSS, END_DEG, END_S, START_DEG, START_S
 from decoder.behaviour_results import Reference
 from decoder.condition import usual_figure
 from decoder.signal import filters
@@ -65,22 +66,28 @@ class VelocityNames:
 
 
 def slow_phases(saccades: np.ndarray) -> Iterator[tuple[tuple[float, float], np.ndarray, float]]:
-    """Of nystagmus: each one's span, its velocity, and the direction of the quick phase after it.
+    """Each slow phase of nystagmus: its span, its velocity, and its quick phase's direction.
 
     `saccades` has the rows of a `SaccadeList`. Nystagmus is a run of beats, in each of which the
     eye drifts one way and a quick phase takes it most of the way back.
     """
     before, after = saccades[:-1], saccades[1:]
-    drifts, quick_phases = after[:, 2:4] - before[:, 4:6], after[:, 4:6] - after[:, 2:4]
-    lengths_s, drift_sizes = after[:, 0] - before[:, 1], np.hypot(*drifts.T)
-    beats = (drifts * quick_phases).sum(axis=1) < -0.8 * drift_sizes * np.hypot(*quick_phases.T)
-    beats &= (drift_sizes > np.hypot(*quick_phases.T) / 3) & (
-        drift_sizes > SLOWEST_DEG_S * lengths_s
-    )
-    beats &= (lengths_s > 0.05) & (lengths_s < _LONGEST_BEAT_S) & (after[:, 7] == 0)
+    drifts = after[:, START_DEG] - before[:, END_DEG]
+    quick_phases = after[:, END_DEG] - after[:, START_DEG]
+    drift_sizes, quick_sizes = np.hypot(*drifts.T), np.hypot(*quick_phases.T)
+    lengths_s = after[:, START_S] - before[:, END_S]
+
+    turns_back = (drifts * quick_phases).sum(axis=1) < -0.8 * drift_sizes * quick_sizes
+    drifts_enough = (drift_sizes > quick_sizes / 3) & (drift_sizes > SLOWEST_DEG_S * lengths_s)
+    has_usual_length = (lengths_s > 0.05) & (lengths_s < _LONGEST_BEAT_S)
+    beats = turns_back & drifts_enough & has_usual_length & (after[:, AFTER_LOSS] == 0)
     alike = (drifts[1:] * drifts[:-1]).sum(axis=1) > 0.8 * drift_sizes[1:] * drift_sizes[:-1]
     follows = beats[1:] & beats[:-1] & alike
     for first, stop in np.flatnonzero(np.diff(follows, prepend=False, append=False)).reshape(-1, 2):
         for beat in range(first, stop + 1) if stop + 1 - first >= _FEWEST_BEATS else ():
             quick_phase_deg = float(np.degrees(np.arctan2(*quick_phases[beat, ::-1]))) % 360
-            yield (before[beat, 1], after[beat, 0]), drifts[beat] / lengths_s[beat], quick_phase_deg
+            yield (
+                (before[beat, END_S], after[beat, START_S]),
+                drifts[beat] / lengths_s[beat],
+                quick_phase_deg,
+            )

@@ -130,16 +130,16 @@ def old_samples(probe: Probe, plan: LoopbackPlan, repeats: int) -> LoopbackResul
         probe.wait(_SETTLING_S)
     worst_ms = _worst(extras_ms, 0)
     passed = worst_ms <= _LATEST_ONSET_MS
-    text = "none play" if passed else f"at least {worst_ms:.0f} ms of them play"
-    text = (
-        "the board failed, as it does when they fill its buffer," if math.isnan(worst_ms) else text
-    )
+    if math.isnan(worst_ms):
+        text = "the board failed, as it does when they fill its buffer,"
+    else:
+        text = "none play" if passed else f"at least {worst_ms:.0f} ms of them play"
     values = {"played_on_ms": extras_ms}
     return LoopbackResult("old-samples", "old samples", f"{text} after a stop", passed, values)
 
 
 def _waveform_arrives(probe: Probe, plan: LoopbackPlan) -> bool:
-    """At all. It is given time, since a late one is no fault of the wire."""
+    """Whether the waveform arrives at all. A late one is not the fault of the wire."""
     rest, last = probe.level(WAVEFORM), probe.now + probe.layout.samples(_BUFFERED_S)
     probe.send([Ramp(0, plan.amplitude_deg / _BUFFERED_S, _BUFFERED_S)])
     arrived = False
