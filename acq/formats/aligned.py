@@ -10,6 +10,7 @@ from acq.errors import InputError
 from acq.formats.channels import Analog
 from acq.formats.clock import Clock, check_rate
 from acq.formats.uneven import UnevenReader
+from decoder.signal.runs import true_runs
 from hardware.events import Samples
 
 LONGEST_S = 7 * 86_400
@@ -67,8 +68,7 @@ class Aligned:
             for column, reader in enumerate(self._readers):
                 values[:, column] = reader.read(first, stop)
             whole = np.isfinite(values[:, : self._needed]).all(axis=1)
-            edges = np.flatnonzero(np.diff(whole, prepend=False, append=False))
-            for begin, end in edges.reshape(-1, 2).tolist():
+            for begin, end in true_runs(whole).tolist():
                 block = Samples(first + begin, values[begin:end])
                 yield from block.split(round(self.rate_hz), self.rate_hz)
             first = stop

@@ -19,6 +19,7 @@ from decoder.behaviour.steps import (
     split_displacement,
 )
 from decoder.signal import filters
+from decoder.signal.runs import true_runs
 from decoder.signal.saccades import SaccadeDetector
 from decoder.signal.small_saccades import LOWEST_RATE_HZ
 
@@ -128,7 +129,7 @@ class _SaccadeSearch:
         return FoundSaccades(spans, np.array(peaks), self._fast, artefacts, self._smallest_deg())
 
     def _on_brief_scale(self) -> Iterator[_Span]:
-        for first, stop in _runs(self._brief.excess > 1):
+        for first, stop in true_runs(self._brief.excess > 1).tolist():
             yield self._find_ends(self._fast_moves, self._brief.peak(first, stop)[1], first, stop)
 
     def _by_live_detector(self, taken: list[_Span]) -> Iterator[_Span]:
@@ -148,7 +149,7 @@ class _SaccadeSearch:
 
     def _on_long_scale(self, taken: list[_Span]) -> Iterator[_Span]:
         long, flank = self._long, round(1.5 * self._long.apart)
-        for first, stop in _runs(long.possible_saccade):
+        for first, stop in true_runs(long.possible_saccade).tolist():
             row, direction = long.peak(first, stop)
             beside = (
                 long.step[np.clip([row - flank, row + flank], 0, len(long.step) - 1)] @ direction
@@ -212,7 +213,9 @@ class _SaccadeSearch:
     def _blinks(self) -> np.ndarray:
         blinks, pause = np.zeros(len(self._eye), bool), round(_BLINK_PAUSE_S * self._rate_hz)
         speed = np.hypot(*np.gradient(self._brief.smoothed, axis=0).T) * self._rate_hz
-        for first, stop in _runs(filters.spread(self._fast | (speed > _BLINK_DEG_S), 0, pause)):
+        for first, stop in true_runs(
+            filters.spread(self._fast | (speed > _BLINK_DEG_S), 0, pause)
+        ).tolist():
             seconds = (stop - pause - first) / self._rate_hz
             if _SHORTEST_BLINK_S < seconds < _LONGEST_BLINK_S and self._fast[first:stop].any():
                 excursion = np.hypot(*(self._eye[first:stop] - self._eye[first]).T)
@@ -237,7 +240,3 @@ def _outliers(eye: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 def _overlaps(spans: list[_Span], first: int, stop: int) -> bool:
     return any(start < stop and first < end for start, end in spans)
-
-
-def _runs(marked: np.ndarray) -> list[list[int]]:
-    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2).tolist()

@@ -9,6 +9,7 @@ from decoder.behaviour_results import Reference
 from decoder.signal import filters
 from decoder.signal.cycles import SLOWEST_DEG_S
 from decoder.signal.ring import Ring
+from decoder.signal.runs import true_runs
 
 _KEPT_S = 70.0  # a sine is known for one only after three cycles, which may take 20 s each
 _BEFORE_S, _AFTER_S = 0.015, 0.03  # around a saccade, in which the eye starts and settles
@@ -37,7 +38,7 @@ def without_fast_phases(position: np.ndarray, fast: np.ndarray, rate_hz: float) 
     """The position, with NaN in and around saccades, artefacts and blinks."""
     known = np.isfinite(position).all(axis=1)
     masked = filters.spread(fast, math.ceil(_BEFORE_S * rate_hz), math.ceil(_AFTER_S * rate_hz))
-    for first, stop in np.flatnonzero(np.diff(~known, prepend=False, append=False)).reshape(-1, 2):
+    for first, stop in true_runs(~known):
         if stop - first > _BRIDGED_S * rate_hz:
             lid = round(_LID_S * rate_hz) if stop - first > max(1, _BLINK_S * rate_hz) else 0
             masked[max(0, first - lid) : stop + lid] = True

@@ -5,6 +5,7 @@ import numpy as np
 from decoder.behaviour.saccade_list import SLOWEST_FOR_SHAPE_HZ
 from decoder.behaviour_results import EyeBehaviour
 from decoder.notices import Notice, note, warning
+from decoder.signal.runs import true_runs
 from decoder.signal.small_saccades import LOWEST_RATE_HZ
 
 _SEGMENT_S, _FEWEST_SAMPLES = 0.25, 32
@@ -48,7 +49,7 @@ class NoiseSpectrum:
 
     def add(self, slow: np.ndarray) -> None:
         known, size = np.isfinite(slow).all(axis=1), self._size
-        runs = np.flatnonzero(np.diff(known, prepend=False, append=False)).reshape(-1, 2)
+        runs = true_runs(known)
         starts = [at for first, stop in runs for at in range(first, stop - size + 1, size)]
         if starts:
             pieces = np.array([slow[at : at + size].T for at in starts])

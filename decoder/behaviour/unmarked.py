@@ -9,6 +9,7 @@ from decoder.behaviour_results import Reference
 from decoder.condition import usual_figure
 from decoder.signal import filters
 from decoder.signal.cycles import SLOWEST_DEG_S
+from decoder.signal.runs import true_runs
 
 _STILL_S = 0.1  # before a ramp
 _RISE_S = 0.05  # the longest that it may take to reach its speed
@@ -34,7 +35,7 @@ def ramps_in(time_s: np.ndarray, ideal: np.ndarray) -> Iterator[tuple[float, flo
     still, rise, shortest = (max(4, round(s * rate_hz)) for s in (_STILL_S, _RISE_S, _SHORTEST_S))
     speed = np.hypot(*filters.centred(ideal, filters.boxcar(max(1, 0.01 * rate_hz))).T)
     moving = speed > max(SLOWEST_DEG_S, 0.05 * speed.max())
-    for first, stop in np.flatnonzero(np.diff(moving, prepend=False, append=False)).reshape(-1, 2):
+    for first, stop in true_runs(moving):
         if first < still or moving[first - still : first].any() or stop - first < rise + shortest:
             continue
         if (level := constant(ideal[first + rise : stop - rise // 2])) is not None:
@@ -83,7 +84,7 @@ def slow_phases(saccades: np.ndarray) -> Iterator[tuple[tuple[float, float], np.
     beats = turns_back & drifts_enough & has_usual_length & (after[:, AFTER_LOSS] == 0)
     alike = (drifts[1:] * drifts[:-1]).sum(axis=1) > 0.8 * drift_sizes[1:] * drift_sizes[:-1]
     follows = beats[1:] & beats[:-1] & alike
-    for first, stop in np.flatnonzero(np.diff(follows, prepend=False, append=False)).reshape(-1, 2):
+    for first, stop in true_runs(follows):
         for beat in range(first, stop + 1) if stop + 1 - first >= _FEWEST_BEATS else ():
             quick_phase_deg = float(np.degrees(np.arctan2(*quick_phases[beat, ::-1]))) % 360
             yield (
