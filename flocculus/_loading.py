@@ -111,7 +111,7 @@ def load(path: str | PathLike[str]) -> Arrays:
     from acq.formats.exporting.contents import Contents
 
     contents = Contents(Path(path))
-    deque(contents.survey(), maxlen=0)
+    deque(contents.scan(), maxlen=0)
     signals = np.full((len(contents.names), contents.count), np.nan)
     for first, values in contents.blocks(""):
         signals[:, first : first + len(values)] = values.T

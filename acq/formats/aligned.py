@@ -60,15 +60,17 @@ class Aligned:
     def blocks(self) -> Iterator[Samples]:
         """Every whole sample, in blocks of at most a second."""
         base, first = self._readers[0], 0
-        small = all(reader.is_small for reader in self._readers)
+        fits_float32 = all(reader.fits_float32 for reader in self._readers)
         while (run := int(np.searchsorted(base.stops, first, "right"))) < len(base.stops):
             first = max(first, int(base.firsts[run]))
             stop = min(first + _BLOCK, int(base.stops[-1]))
-            values = np.empty((stop - first, len(self._readers)), np.float32 if small else float)
+            values = np.empty(
+                (stop - first, len(self._readers)), np.float32 if fits_float32 else float
+            )
             for column, reader in enumerate(self._readers):
                 values[:, column] = reader.read(first, stop)
-            whole = np.isfinite(values[:, : self._needed]).all(axis=1)
-            for begin, end in true_runs(whole).tolist():
+            is_complete = np.isfinite(values[:, : self._needed]).all(axis=1)
+            for begin, end in true_runs(is_complete).tolist():
                 block = Samples(first + begin, values[begin:end])
                 yield from block.split(round(self.rate_hz), self.rate_hz)
             first = stop
@@ -90,15 +92,19 @@ class _Reader:
         counts = np.diff(clock.edges)
         skew = np.abs(self._starts - np.rint(self._starts)) + counts * abs(1 / self._step - 1)
         self._skew_s = skew / rate_hz
-        self._kept = (self._skew_s <= SKEW_S + 1e-9) & (skew <= 0.5 + 1e-6)
+        self._needs_no_resampling = (self._skew_s <= SKEW_S + 1e-9) & (skew <= 0.5 + 1e-6)
         lasts = self._starts + (counts - 1) / self._step
-        self.firsts = np.where(self._kept, np.rint(self._starts), np.ceil(self._starts - 1e-6))
-        self.stops = np.where(self._kept, self.firsts + counts, np.floor(lasts + 1e-6) + 1)
-        self.is_small = np.can_cast(channel.raw[:1].dtype, np.float32)
+        self.firsts = np.where(
+            self._needs_no_resampling, np.rint(self._starts), np.ceil(self._starts - 1e-6)
+        )
+        self.stops = np.where(
+            self._needs_no_resampling, self.firsts + counts, np.floor(lasts + 1e-6) + 1
+        )
+        self.fits_float32 = np.can_cast(channel.raw[:1].dtype, np.float32)
 
     def note(self) -> str | None:
         name = self._channel.name
-        if not self._kept.all():
+        if not self._needs_no_resampling.all():
             return f"{name} was interpolated at the times of the eye's samples"
         if (worst := self._skew_s.max()) > 5e-5:
             return f"{name} keeps its own samples, which are {worst * 1000:.2g} ms off the grid"
@@ -109,7 +115,7 @@ class _Reader:
         runs = np.searchsorted(self.stops, first, "right"), np.searchsorted(self.firsts, stop)
         for run in range(*runs):
             begin, end = max(first, int(self.firsts[run])), min(stop, int(self.stops[run]))
-            if self._kept[run]:
+            if self._needs_no_resampling[run]:
                 row = int(self._edges[run] - self.firsts[run])
                 values[begin - first : end - first] = self._channel.raw[row + begin : row + end]
             elif begin < end:
@@ -120,15 +126,15 @@ class _Reader:
         """A cubic through the four nearest samples. Unlike a spline, it keeps a NaN local."""
         from decoder.signal.filters import boxcar, centred
 
-        where = self._edges[run] + (np.arange(first, stop) - self._starts[run]) * self._step
+        source_rows = self._edges[run] + (np.arange(first, stop) - self._starts[run]) * self._step
         reach = math.ceil(self._step) + 2
-        low = max(int(where[0]) - reach, int(self._edges[run]))
-        high = min(int(where[-1]) + reach + 1, int(self._edges[run + 1]))
+        low = max(int(source_rows[0]) - reach, int(self._edges[run]))
+        high = min(int(source_rows[-1]) + reach + 1, int(self._edges[run + 1]))
         raw = np.asarray(self._channel.raw[low:high], float)
         if self._step > 1.5:  # noise above the grid's rate would otherwise fold into the signal
             raw = centred(raw, boxcar(self._step))
-        below = np.floor(where - low).astype(int)
-        x = where - low - below
+        below = np.floor(source_rows - low).astype(int)
+        x = source_rows - low - below
         a, b, c, d = (raw[(below + shift).clip(0, len(raw) - 1)] for shift in (-1, 0, 1, 2))
         outer = x * (x - 1) * ((x + 1) * d - (x - 2) * a) / 6
         return outer + (x + 1) * (x - 2) * ((x - 1) * b - x * c) / 2

@@ -91,12 +91,12 @@ def check_rate(rate_hz: float, what: object, key: str = "time") -> None:
 
 
 def check_stated(
-    rate_hz: float, stated_hz: float | None, what: object, by: str, uneven: bool = False
+    rate_hz: float, stated_hz: float | None, what: object, stated_by: str, uneven: bool = False
 ) -> None:
     if stated_hz is not None and abs(rate_hz / stated_hz - 1) > (0.2 if uneven else 2e-3):
         in_ms = abs(1000 * rate_hz / stated_hz - 1) <= 2e-3
         raise InputError(
-            f"{what}: {by} says {stated_hz:g} Hz, but the timestamps say {rate_hz:g} Hz"
+            f"{what}: {stated_by} says {stated_hz:g} Hz, but the timestamps say {rate_hz:g} Hz"
             + ("; if they are in milliseconds, add --unit time=ms" if in_ms else "")
         )
 
@@ -108,14 +108,14 @@ def clock_of(times: Vector, place: Callable[[int], str] | None = None) -> Clock:
     `place` names the row of a timestamp, for an error.
     """
     head = times[:_CHUNK]
-    longest, rounding = _ordinary_steps(np.diff(head))
-    edges = _runs(times, longest, longest < 2 * rounding, place or "row {}".format)
-    counts, zero = np.diff(edges).astype(float), float(head[0])
+    longest, rounding = _step_limit_and_rounding(np.diff(head))
+    edges = _run_edges(times, longest, longest < 2 * rounding, place or "row {}".format)
+    counts, origin_s = np.diff(edges).astype(float), float(head[0])
     means, products = np.zeros(len(counts)), np.zeros(len(counts))
     for run, index, time in _by_run(times, edges):
         here, within = slice(run[0], run[-1] + 1), run - run[0]
-        means[here] += np.bincount(within, time - zero) / counts[here]
-        products[here] += np.bincount(within, (index - (counts[run] - 1) / 2) * (time - zero))
+        means[here] += np.bincount(within, time - origin_s) / counts[here]
+        products[here] += np.bincount(within, (index - (counts[run] - 1) / 2) * (time - origin_s))
     squares = counts * (counts**2 - 1) / 12
     if not squares.any():
         return _uneven(times)
@@ -126,26 +126,30 @@ def clock_of(times: Vector, place: Callable[[int], str] | None = None) -> Clock:
     numbers = np.concatenate([[0], np.cumsum(np.rint(np.diff(starts) / period))])
     middles = numbers + (counts - 1) / 2
     middles -= (centre := np.average(middles, weights=counts))
-    whole = (products.sum() + counts @ (middles * means)) / (squares.sum() + counts @ middles**2)
-    on_grid = np.average(means, weights=counts) + (numbers - centre) * whole
-    apart = _worst(times, edges, zero + starts, period)
-    worst = _worst(times, edges, zero + on_grid, whole)
-    if unbroken := worst <= 1.2 * max(apart, rounding / 2) + 1e-6:
-        period, starts = whole, on_grid
+    joint_period = (products.sum() + counts @ (middles * means)) / (
+        squares.sum() + counts @ middles**2
+    )
+    on_grid = np.average(means, weights=counts) + (numbers - centre) * joint_period
+    separate_error = _max_deviation(times, edges, origin_s + starts, period)
+    max_error = _max_deviation(times, edges, origin_s + on_grid, joint_period)
+    if unbroken := max_error <= 1.2 * max(separate_error, rounding / 2) + 1e-6:
+        period, starts = joint_period, on_grid
     else:
-        worst = apart
+        max_error = separate_error
     jitter = _SLOW_JITTER if period * _SLOW_HZ > 1 else _JITTER
     # Brief holes that are no whole number of periods are not lost samples, but late ones.
-    late = 0 if unbroken else (np.diff(starts) / period - counts[:-1] < LONGEST_STEP - 1).sum()
-    if worst > max(jitter * period, 0.6 * rounding) or late > 2:
+    late_count = (
+        0 if unbroken else (np.diff(starts) / period - counts[:-1] < LONGEST_STEP - 1).sum()
+    )
+    if max_error > max(jitter * period, 0.6 * rounding) or late_count > 2:
         return _uneven(times)
-    rate_hz = _simplest(1 / period, (worst / 4 + 1e-8) / (starts[-1] + period * counts[-1]))
-    first = 0.0 if abs(starts[0]) < worst / 4 + 1e-8 else starts[0]
+    rate_hz = _roundest(1 / period, (max_error / 4 + 1e-8) / (starts[-1] + period * counts[-1]))
+    first = 0.0 if abs(starts[0]) < max_error / 4 + 1e-8 else starts[0]
     starts = first + (numbers / rate_hz if unbroken else starts - starts[0])
-    return Clock(rate_hz, zero + starts, edges)
+    return Clock(rate_hz, origin_s + starts, edges)
 
 
-def _ordinary_steps(steps: np.ndarray) -> tuple[float, float]:
+def _step_limit_and_rounding(steps: np.ndarray) -> tuple[float, float]:
     """The longest step that is not a hole, and the coarse unit that times are rounded to, or 0.
 
     600 Hz written to the millisecond steps by 1 or 2 ms, and so does 1 kHz with samples missing.
@@ -155,9 +159,9 @@ def _ordinary_steps(steps: np.ndarray) -> tuple[float, float]:
         ticks = np.rint(steps / unit)
         if np.abs(steps / unit - ticks).max() > 0.01 or not 0 < np.quantile(ticks, 0.95) < 5:
             continue
-        tally = np.bincount(ticks.clip(0, 6).astype(int), minlength=7)
-        short = int((tally[:-2] + tally[1:-1]).argmax())
-        if (rarer := tally[short : short + 2].min()) < max(4, len(steps) / 100):
+        histogram = np.bincount(ticks.clip(0, 6).astype(int), minlength=7)
+        short = int((histogram[:-2] + histogram[1:-1]).argmax())
+        if (rarer := histogram[short : short + 2].min()) < max(4, len(steps) / 100):
             continue
         width = min(200, len(steps) // 2)
         marked = np.where((ticks == short) | (ticks == short + 1), ticks, np.nan)
@@ -166,8 +170,8 @@ def _ordinary_steps(steps: np.ndarray) -> tuple[float, float]:
         if len(sums) <= len(steps) / 5:
             continue
         # Times that fall just between two ticks, as at 2 kHz, are rounded either way.
-        slack = 2 if width == 200 and rarer > len(steps) / 8 else 1
-        if np.ptp(np.quantile(sums, [0.02, 0.98], method="nearest")) <= slack:
+        tolerance = 2 if width == 200 and rarer > len(steps) / 8 else 1
+        if np.ptp(np.quantile(sums, [0.02, 0.98], method="nearest")) <= tolerance:
             return (short + 1.5) * unit, unit
     rising = steps[steps > 0]
     if not len(rising):
@@ -175,7 +179,9 @@ def _ordinary_steps(steps: np.ndarray) -> tuple[float, float]:
     return 1.5 * float(np.median(rising[rising < 1.75 * np.quantile(rising, 0.25)])), 0.0
 
 
-def _runs(times: Vector, longest: float, repeats: bool, place: Callable[[int], str]) -> np.ndarray:
+def _run_edges(
+    times: Vector, longest: float, repeats: bool, place: Callable[[int], str]
+) -> np.ndarray:
     edges = [np.array([0])]
     for first in range(0, len(times) - 1, _CHUNK):
         time = times[first : first + _CHUNK + 1]
@@ -200,7 +206,7 @@ def _by_run(times: Vector, edges: np.ndarray) -> Iterator[tuple[np.ndarray, ...]
         yield run, rows - edges[run], time
 
 
-def _worst(times: Vector, edges: np.ndarray, starts: np.ndarray, period: float) -> float:
+def _max_deviation(times: Vector, edges: np.ndarray, starts: np.ndarray, period: float) -> float:
     """How far from a clock the furthest timestamp is."""
     return max(
         float(np.abs(time - starts[run] - period * index).max())
@@ -216,7 +222,7 @@ def _uneven(times: Vector) -> Clock:
     return Clock(float(f"{1 / period:.3g}"), first_s, np.array([0, len(times)]), times)
 
 
-def _simplest(value: float, tolerance: float) -> float:
+def _roundest(value: float, tolerance: float) -> float:
     """The number with fewest digits that is within a relative `tolerance` of `value`."""
     rounded = (float(f"{value:.{digits}g}") for digits in range(1, 18))
     return next(each for each in rounded if abs(each / value - 1) <= tolerance)

@@ -21,9 +21,19 @@ Mark = TimedMark | Exclusion
 FILE, VARIABLE = "flocculus.json", "flocculus"
 
 #: What exports call things other than channels.
-_TAKEN = {VARIABLE, "time", "rate_hz", "units", "trials", "gaps", "events", "fits", "marks"}
-_TAKEN |= {"spike_time", "spike_unit", "eye_position", "eye_velocity"}
-_TAKEN |= {"stimulus_velocity", "head_velocity", "exclusions", "rewards", "reward_totals"}
+_RESERVED_NAMES = {
+    VARIABLE,
+    "time",
+    "rate_hz",
+    "units",
+    "trials",
+    "gaps",
+    "events",
+    "fits",
+    "marks",
+}
+_RESERVED_NAMES |= {"spike_time", "spike_unit", "eye_position", "eye_velocity"}
+_RESERVED_NAMES |= {"stimulus_velocity", "head_velocity", "exclusions", "rewards", "reward_totals"}
 
 
 class Details(Struct, frozen=True):
@@ -52,7 +62,7 @@ def column_names(layout: Layout) -> list[str]:
     names: list[str] = []
     for number, channel in enumerate(layout.channels, 1):
         name = re.sub(r"\W", "_", channel.name, flags=re.ASCII)[:50]
-        taken = name.lower() in _TAKEN or name.lower() in map(str.lower, names)
+        taken = name.lower() in _RESERVED_NAMES or name.lower() in map(str.lower, names)
         names.append(f"channel{number}_{name}" if taken or not name[:1].isalpha() else name)
     return names
 

@@ -31,7 +31,7 @@ def option(flag: str, key: str, value: object) -> str:
     return typed([flag, f"{key}={value}"])
 
 
-def alike(names: Iterable[str], what: str) -> list[str]:
+def similar_name_notes(names: Iterable[str], what: str) -> list[str]:
     """A note for each pair of names that may be two spellings of one."""
     seen: dict[str, str] = {}
     return [

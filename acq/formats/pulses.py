@@ -36,38 +36,38 @@ def from_changes(name: str, times: np.ndarray) -> Times:
     return from_edges(name, times, np.arange(len(times)) % 2 == int(late))
 
 
-def without_returns(channel: Times) -> Times:
+def without_idle_codes(channel: Times) -> Times:
     """A port that goes back to 0 after each code reports that too, as if it were another code."""
     if channel.labels is None or channel.durations is not None or len(channel.values) < 4:
         return channel
     labels = np.array(list(map(as_label, channel.labels[:])))
-    rest = np.isin(labels, ("0", "-1"))
-    after = ~rest[:-1]
-    if not after.any() or not rest[1:][after].all():
+    is_idle = np.isin(labels, ("0", "-1"))
+    after = ~is_idle[:-1]
+    if not after.any() or not is_idle[1:][after].all():
         return channel
     times = np.asarray(channel.values[:], float)
-    durations = np.append(np.diff(times), np.nan)[~rest]
-    return replace(channel, values=times[~rest], labels=labels[~rest], durations=durations)
+    durations = np.append(np.diff(times), np.nan)[~is_idle]
+    return replace(channel, values=times[~is_idle], labels=labels[~is_idle], durations=durations)
 
 
 def is_counts(values: Vector) -> bool:
     """Whether a vector holds how many events came in each sample, and not when they came."""
     head = np.nan_to_num(values[: 1 << 16])
-    return len(head) > 20 and _is_whole(head) and int((head == 0).sum()) > 10
+    return len(head) > 20 and _are_small_integers(head) and int((head == 0).sum()) > 10
 
 
 def from_signal(analog: Analog, counts: bool) -> Times:
     """The pulses on a sampled channel; or with `counts`, the events that it counts."""
-    low, high, whole = np.inf, -np.inf, not units.is_voltage(analog.unit)
+    low, high, is_digital = np.inf, -np.inf, not units.is_voltage(analog.unit)
     for piece in pieces(analog.raw):
         finite = piece[np.isfinite(piece)].astype(float)
         low, high = finite.min(initial=low), finite.max(initial=high)
-        whole = whole and _is_whole(finite)
+        is_digital = is_digital and _are_small_integers(finite)
     if counts and firing.is_named_as_trace(analog.name):
         raise firing.not_spikes(analog.name)
-    if whole and counts:
-        return Times(analog.name, _counted(analog), "spikes", "s")
-    if whole:
+    if is_digital and counts:
+        return Times(analog.name, _times_from_counts(analog), "spikes", "s")
+    if is_digital:
         rows, levels = changes(analog.raw, lambda piece: piece.astype(float))
     else:  # two thresholds, so that noise on a slow edge makes no second pulse
         below, above = (2 * low + high) / 3, (low + 2 * high) / 3
@@ -96,7 +96,7 @@ def changes(
     return np.concatenate(rows), np.concatenate(levels)
 
 
-def _is_whole(values: np.ndarray) -> bool:
+def _are_small_integers(values: np.ndarray) -> bool:
     return bool(((values == np.rint(values)) & (values >= 0) & (values < _MOST_LEVELS)).all())
 
 
@@ -114,7 +114,7 @@ def _are_spike_pulses(analog: Analog, low: float, high: float, durations: np.nda
     return between <= full
 
 
-def _counted(analog: Analog) -> np.ndarray:
+def _times_from_counts(analog: Analog) -> np.ndarray:
     """A sample's count is of the time up to the next, over which its events are spread."""
     found, first = [np.empty(0)], 0
     for piece in pieces(analog.raw):

@@ -11,7 +11,7 @@ from acq.formats.clock import LONGEST_STEP
 class UnevenReader:
     """Interpolates between the true times. A step of over `LONGEST_STEP` periods is a gap."""
 
-    is_small = False
+    fits_float32 = False
 
     def __init__(self, channel: Analog, rate_hz: float, origin_s: float) -> None:
         clock = channel.clock

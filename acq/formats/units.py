@@ -23,25 +23,25 @@ OURS = {
 }
 
 
-def _spelt(*sizes: tuple[float, str]) -> dict[str, float]:
+def _spellings(*sizes: tuple[float, str]) -> dict[str, float]:
     return {word: size for size, words in sizes for word in words.split()}
 
 
-_TIME = _spelt(
+_TIME = _spellings(
     (60, "min minute minutes"),
     (1, "s sec secs second seconds 秒"),
     (1e-3, "ms msec millisecond milliseconds ミリ秒"),
     (1e-6, "us μs usec μsec microsecond microseconds"),
     (1e-9, "ns nanosecond nanoseconds"),
 )
-_ANGLE = _spelt(
+_ANGLE = _spellings(
     (1, "deg degs degree degrees ° o dva 度"),
     (180 / math.pi, "rad radian radians"),
     (0.18 / math.pi, "mrad"),
     (1 / 60, "arcmin"),
 )
-_COUNT = _spelt((1, "1 sp spk spks spike spikes imp impulses"))
-_VOLTS = _spelt((1, "v volt volts"), (1e-3, "mv millivolts"), (1e-6, "uv μv microvolts"))
+_COUNT = _spellings((1, "1 sp spk spks spike spikes imp impulses"))
+_VOLTS = _spellings((1, "v volt volts"), (1e-3, "mv millivolts"), (1e-6, "uv μv microvolts"))
 _SIZES = {
     "s": _TIME,
     "deg": _ANGLE,
@@ -88,8 +88,8 @@ def multiplied(unit: str, factor: float) -> str:
     """`unit` made `factor` times as large, as `--unit` takes it."""
     parts = _GIVEN.fullmatch(unit.strip())
     assert parts
-    top = float(parts["sign"] + (parts["top"] or "1")) / float(parts["bottom"] or 1)
-    return f"{top * factor:.3g}{parts[4]}"
+    value = float(parts["sign"] + (parts["top"] or "1")) / float(parts["bottom"] or 1)
+    return f"{value * factor:.3g}{parts[4]}"
 
 
 def size(unit: str, name: str) -> float | None:
@@ -111,13 +111,13 @@ class Given:
             return Given(1, whole)
         if not (parts := _GIVEN.fullmatch(text.strip().lower())):
             return None
-        top, bottom = float(parts["top"] or 1), float(parts["bottom"] or 1)
+        numerator, denominator = float(parts["top"] or 1), float(parts["bottom"] or 1)
         unit, _, last = parts[4].rpartition("/")
         volts = _VOLTS.get(_plain(last))
         found = size(unit if volts or _plain(last) in _OTHERS else parts[4], name)
-        if not (found and 0 < top < math.inf and 0 < bottom < math.inf):
+        if not (found and 0 < numerator < math.inf and 0 < denominator < math.inf):
             return None
-        return Given(top / bottom * (-1 if parts["sign"] == "-" else 1), found, volts)
+        return Given(numerator / denominator * (-1 if parts["sign"] == "-" else 1), found, volts)
 
     def scale(self, stated: str) -> float:
         """The factor for values whose file says that they are in `stated`."""

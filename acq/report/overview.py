@@ -33,7 +33,7 @@ class Overview:
 
     def __init__(self, path: Path, progress: Progress) -> None:
         self.contents = contents = Contents(path, path.parent, progress)
-        deque(contents.survey(), maxlen=0)
+        deque(contents.scan(), maxlen=0)
         units, self.trials = contents.layout.units, contents.trial_columns()
         self._units = [i for i, unit in enumerate(units) if unit.kind == "simple"][:MOST_CELLS]
         self.cells = [units[index].cell for index in self._units]

@@ -45,7 +45,7 @@ class Contents:
         self.marks: list[details.Mark] = []
         self.warnings: list[str] = []
 
-    def survey(self) -> Iterator[Event]:
+    def scan(self) -> Iterator[Event]:
         size, read, until_us = self.path.stat().st_size, 0, None
         conditions: dict[Condition, Condition] = {}  # so that trials share them
         for event, records in joined_counting(self._recording.events(), _BLOCK, _MOST_JOINED):

@@ -47,7 +47,7 @@ def export(
         contents.start.config["subject"] = subject.model_dump()
     if kind == "nwb":
         need("pynwb", "nwb", out)
-        contents.warnings += _lacking(subject)
+        contents.warnings += _missing_subject_warnings(subject)
     with new_file(out) as scratch:
         _write(kind, contents, subject, scratch)
     duration_s = contents.count / contents.layout.rate_hz
@@ -61,12 +61,12 @@ def _write(kind: str, contents: Contents, subject: Subject | None, out: Path) ->
     if kind == "tables":
         from acq.formats.exporting import tables_out
 
-        deque(contents.survey(), maxlen=0)
+        deque(contents.scan(), maxlen=0)
         _check_samples(contents)
         return tables_out.write(contents, out)
-    from acq.formats.exporting.fitted import survey_and_fit
+    from acq.formats.exporting.fitted import scan_and_fit
 
-    fitted = survey_and_fit(contents)
+    fitted = scan_and_fit(contents)
     _check_samples(contents)
     if kind == "matlab":
         from acq.formats.exporting import matlab_out
@@ -92,7 +92,7 @@ def _subject(start: Start, path: Path, file: Path | None) -> Subject | None:
     return validate(Subject, recorded, path, "subject") if recorded else None
 
 
-def _lacking(subject: Subject | None) -> list[str]:
+def _missing_subject_warnings(subject: Subject | None) -> list[str]:
     if subject is None:
         return ["archives need the subject's details; give them with --subject FILE.toml"]
     missing = {"species": subject.species, "age": subject.age or subject.date_of_birth}

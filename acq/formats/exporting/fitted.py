@@ -17,10 +17,10 @@ from decoder.terms import unit_of
 from hardware.events import Event
 
 _NAMES = "cell", "estimator", "model", "scope", "condition", "instrument"
-_OF_FIT = "trials", "axis_deg", "lag_ms", "cd", "lag_low_ms", "lag_high_ms"
-_OF_EFFECTIVE_LAG = "effective_lag_ms", "effective_lag_low_ms", "effective_lag_high_ms"
-_WORDS = "verdict", "reliable", "unconfirmed", "undetermined", "codes"
-_OF_TERM = "value", "low", "high", "ols_low", "ols_high"
+_FIT_COLUMNS = "trials", "axis_deg", "lag_ms", "cd", "lag_low_ms", "lag_high_ms"
+_EFFECTIVE_LAG_COLUMNS = "effective_lag_ms", "effective_lag_low_ms", "effective_lag_high_ms"
+_TEXT_COLUMNS = "verdict", "reliable", "unconfirmed", "undetermined", "codes"
+_TERM_COLUMNS = "value", "low", "high", "ols_low", "ols_high"
 
 
 @dataclass
@@ -36,11 +36,12 @@ class FitColumns:
         text = {name: [getattr(fit, name) or "" for fit, _, _ in rows] for name in _NAMES}
         text["term"] = [term for _, term, _ in rows]
         text["unit"] = [unit_of(term, fit.units) for fit, term, _ in rows]
-        words = [self._words(fit) for fit, _, _ in rows]
-        text |= {name: [each[name] for each in words] for name in _WORDS}
-        numbers = {name: [getattr(each, name) for _, _, each in rows] for name in _OF_TERM}
+        words = [self._text_columns(fit) for fit, _, _ in rows]
+        text |= {name: [each[name] for each in words] for name in _TEXT_COLUMNS}
+        numbers = {name: [getattr(each, name) for _, _, each in rows] for name in _TERM_COLUMNS}
         numbers |= {
-            name: [getattr(fit, name) for fit, _, _ in rows] for name in _OF_FIT + _OF_EFFECTIVE_LAG
+            name: [getattr(fit, name) for fit, _, _ in rows]
+            for name in _FIT_COLUMNS + _EFFECTIVE_LAG_COLUMNS
         }
         numbers["richer_gain"] = [fit.richer_model and fit.richer_model.gain for fit, _, _ in rows]
         return {
@@ -49,7 +50,7 @@ class FitColumns:
             "warnings": np.array(["; ".join(fit.warnings) for fit, _, _ in rows], object),
         }
 
-    def _words(self, fit: Fit) -> dict[str, str]:
+    def _text_columns(self, fit: Fit) -> dict[str, str]:
         """The verdict is about the RLS fit alone."""
         progress = self.progress.get(fit.cell) if fit.estimator == "rls" else None
         lists: tuple[list[str], ...] = (
@@ -59,12 +60,12 @@ class FitColumns:
             fit.undetermined,
             [each.code for each in fit.notices],
         )
-        return dict(zip(_WORDS, map(" ".join, lists), strict=True))
+        return dict(zip(_TEXT_COLUMNS, map(" ".join, lists), strict=True))
 
 
-def survey_and_fit(contents: Contents) -> FitColumns:
+def scan_and_fit(contents: Contents) -> FitColumns:
     """Fit with the recording's own settings. What cannot be fitted can still be exported."""
-    events, fitted = contents.survey(), FitColumns()
+    events, fitted = contents.scan(), FitColumns()
     try:
         if contents.layout.units:
             fitted = _fit(contents.start, events)

@@ -13,7 +13,7 @@ from acq.formats.exporting.contents import Contents
 def write(contents: Contents, folder: Path) -> None:
     folder.mkdir()
     trials = contents.trial_columns()
-    trials["time"] = _tidy(trials["time"])
+    trials["time"] = _rounded_times(trials["time"])
     _write_columns(folder / "trials.csv", trials)
     if len((exclusions := contents.exclusion_columns())["start"]):
         _write_columns(folder / "exclusions.csv", exclusions)
@@ -38,12 +38,12 @@ def _write_columns(path: Path, columns: dict[str, np.ndarray]) -> None:
 def _spikes(contents: Contents) -> Iterator[tuple[float, str, str]]:
     units, done = contents.trains().units, 0
     for times, codes in contents.spikes():
-        for time, code in zip(_tidy(times).tolist(), codes.tolist(), strict=True):
+        for time, code in zip(_rounded_times(times).tolist(), codes.tolist(), strict=True):
             yield time, units[code].cell, units[code].kind
         done += len(times)
         contents.progress("Writing the spikes", done / len(contents.spike_time))
 
 
-def _tidy(seconds: np.ndarray) -> np.ndarray:
+def _rounded_times(seconds: np.ndarray) -> np.ndarray:
     """Without the last digits, which come only from adding the origin."""
     return seconds.round(9) if np.abs(seconds).max(initial=0) < 1e6 else seconds

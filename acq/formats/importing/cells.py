@@ -20,20 +20,24 @@ def spikes(source: Source, mapping: Mapping) -> SpikeList | None:
         return source.spikes
     complex_ = choosing.asked(source, mapping, "complex")
     asked = choosing.asked(source, mapping, "spikes")
-    offered = asked or [each for each in source.times if each.kind == "spikes" and not each.used]
-    if not offered and any(pulses.is_counts(each.raw) for each in named(source.analogs, "spikes")):
-        offered = choosing.times(source, "spikes", "spikes")
-    for channel in (each for each in offered + complex_ if not each.unit):
+    candidates = asked or [each for each in source.times if each.kind == "spikes" and not each.used]
+    if not candidates and any(
+        pulses.is_counts(each.raw) for each in named(source.analogs, "spikes")
+    ):
+        candidates = choosing.times(source, "spikes", "spikes")
+    for channel in (each for each in candidates + complex_ if not each.unit):
         firing.refuse_trace(
             np.asarray(channel.values[:10_000], float), f"{source.path}: {channel.name}"
         )
-    trains = [train for channel in offered for train in _by_code(channel)]
-    if len(rated := {each.name: each.quality for each in trains}) < len(trains):
-        twice = next(name for name in rated if sum(each.name == name for each in trains) > 1)
-        raise unclear(source, mapping, f"more than one channel of spikes is called {twice}")
+    trains = [train for channel in candidates for train in _by_code(channel)]
+    if len(qualities := {each.name: each.quality for each in trains}) < len(trains):
+        repeated_name = next(
+            name for name in qualities if sum(each.name == name for each in trains) > 1
+        )
+        raise unclear(source, mapping, f"more than one channel of spikes is called {repeated_name}")
     # Asking for a channel, or a pattern, is not asking for the noise that was sorted out of it.
-    literal = asked == trains and "*" not in mapping.sources.get("spikes", "")
-    names, notes = quality.choose(rated, list(rated) if literal else [])
+    named_exactly = asked == trains and "*" not in mapping.sources.get("spikes", "")
+    names, notes = quality.choose(qualities, list(qualities) if named_exactly else [])
     simple = [each for each in trains if each.name in names]
     if len(complex_) > len(simple):
         raise unclear(source, mapping, "each channel of complex spikes needs one of simple spikes")

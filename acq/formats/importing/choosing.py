@@ -42,14 +42,16 @@ def signals(source: Source, mapping: Mapping) -> dict[str, Analog]:
 def kept(source: Source, mapping: Mapping) -> dict[str, Analog]:
     """The channels that `--keep` asks for, by the names that they are to have."""
     chosen = {}
-    for name, (theirs, _) in mapping.kept.items():
-        found = [each for each in source.analogs if each.name == theirs]
-        if len(found := found or named(source.analogs, theirs)) != 1:
+    for name, (name_in_file, _) in mapping.kept.items():
+        found = [each for each in source.analogs if each.name == name_in_file]
+        if len(found := found or named(source.analogs, name_in_file)) != 1:
             cause = "more than one signal has that name" if found else "no signal has that name"
             names = source.columns or [each.name for each in source.analogs]
-            cause = "that column is empty" if theirs in source.columns and not found else cause
+            cause = (
+                "that column is empty" if name_in_file in source.columns and not found else cause
+            )
             raise InputError(
-                f"{source.path}: --keep {theirs}: {cause}; it has {', '.join(names[:40])}"
+                f"{source.path}: --keep {name_in_file}: {cause}; it has {', '.join(names[:40])}"
             )
         chosen[name] = found[0]
     return chosen
@@ -75,10 +77,10 @@ def times(source: Source, name: str, role: str) -> list[Times]:
     """
     of_spikes = role in ("spikes", "complex")
     found = named(source.times, name)
-    if found and (of_spikes or not (named(source.analogs, name) and _is_wave(found[0]))):
+    if found and (of_spikes or not (named(source.analogs, name) and _is_sampled_signal(found[0]))):
         for channel in found:
             channel.used = True
-        return found if of_spikes else list(map(pulses.without_returns, found))
+        return found if of_spikes else list(map(pulses.without_idle_codes, found))
     if waves := named(source.analogs, name):
         for wave in waves:
             wave.used = True
@@ -87,9 +89,12 @@ def times(source: Source, name: str, role: str) -> list[Times]:
         except InputError as error:
             named_already = str(source.path) in str(error)
             raise InputError(f"{source.path}: " * (not named_already) + str(error)) from None
-    whole, _, part = name.rpartition(":")
-    stored = named(source.times, whole) if whole and part != "end" else []
-    parts = (_part(each, part) for each in stored or (times(source, whole, role) if whole else []))
+    channel_name, _, part = name.rpartition(":")
+    stored = named(source.times, channel_name) if channel_name and part != "end" else []
+    parts = (
+        _select_events(each, part)
+        for each in stored or (times(source, channel_name, role) if channel_name else [])
+    )
     return [each for each in parts if len(each.values)]
 
 
@@ -99,23 +104,23 @@ def labels(channel: Times) -> np.ndarray:
     return np.array(list(map(as_label, channel.labels[:])), str)
 
 
-def _is_wave(channel: Times) -> bool:
+def _is_sampled_signal(channel: Times) -> bool:
     """A format may not say what a vector is. Times would mostly rise."""
     steps = np.diff(channel.values[:10_000]) if channel.kind == "numbers" else np.empty(0)
     return len(steps) > 1000 and bool(np.mean(steps > 0) < 0.75)
 
 
-def _part(channel: Times, part: str) -> Times:
+def _select_events(channel: Times, part: str) -> Times:
     values, name = channel.values[:], f"{channel.name}:{part}"
     if part == "end" and channel.durations is not None:
         ends = values + channel.durations
-        rests = np.append(values[1:], np.nan) - ends
-        return Times(name, ends, channel.kind, channel.unit, channel.labels, durations=rests)
+        intervals = np.append(values[1:], np.nan) - ends
+        return Times(name, ends, channel.kind, channel.unit, channel.labels, durations=intervals)
     codes = labels(channel)
     kept = np.isin(codes, [code for code in set(codes) if fnmatchcase(code, part)])
-    whole = pulses.without_returns(channel)
+    as_pulses = pulses.without_idle_codes(channel)
     durations = None
-    if whole.durations is not None:
-        durations = whole.durations[np.isin(labels(whole), codes[kept])]
+    if as_pulses.durations is not None:
+        durations = as_pulses.durations[np.isin(labels(as_pulses), codes[kept])]
         durations = durations if len(durations) == kept.sum() else None
     return replace(channel, name=name, values=values[kept], labels=codes[kept], durations=durations)

@@ -26,29 +26,34 @@ class ImportedSignals:
     """Counts stay as the file has them, and each channel's gain brings them to degrees."""
 
     def __init__(self, source: Source, mapping: Mapping) -> None:
-        self._known = known = source.details.start if source.details else None
+        self._exported_header = exported_header = source.details.start if source.details else None
         self.notes: list[str] = []
         #: The channels whose scale is only a guess.
         self.uncalibrated: list[str] = []
         chosen = choosing.signals(source, mapping)
         kept = choosing.kept(source, mapping)
-        further = {
+        extra = {
             each.name: each
-            for each in _others(source, next(iter(chosen.values())), chosen)
+            for each in _other_channels(source, next(iter(chosen.values())), chosen)
             if each not in kept.values()
         } | kept
-        others = list(further.values())
-        beside = [_further_channel(source, mapping, *each) for each in further.items()]
+        others = list(extra.values())
+        extra_channels = [_extra_channel(source, mapping, *each) for each in extra.items()]
         velocities = [role for role in chosen if role not in (*units.EYE, *units.TARGET)]
-        for role in [] if known else velocities:
+        for role in [] if exported_header else velocities:
             chosen[role] = without_large_codes(chosen[role], mapping.missing, self.notes)
         for role in (role for role in units.TARGET if role in chosen):
             others.append(position := chosen.pop(role))  # a hidden target makes no gap
-            beside.append(self._channel(source, mapping, role, position))
+            extra_channels.append(self._channel(source, mapping, role, position))
             if f"{role}_vel" not in chosen:
-                chosen[f"{role}_vel"] = velocity_of(position, f"{role}_vel", beside[-1].gain)
-        channels = [*(self._channel(source, mapping, *each) for each in chosen.items()), *beside]
-        for role in (role for role in units.EYE[:2] if role in chosen and not known):
+                chosen[f"{role}_vel"] = velocity_of(
+                    position, f"{role}_vel", extra_channels[-1].gain
+                )
+        channels = [
+            *(self._channel(source, mapping, *each) for each in chosen.items()),
+            *extra_channels,
+        ]
+        for role in (role for role in units.EYE[:2] if role in chosen and not exported_header):
             chosen[role] = without_codes(chosen[role], mapping.missing, self.notes)
         for role in (role for role in units.EYE[2:] if role in chosen):
             chosen[role] = without_declared(
@@ -56,11 +61,11 @@ class ImportedSignals:
             )
         eye = next(iter(chosen.values()))
         grid = None
-        if known:
-            grid = known.layout.rate_hz, details.origin_s(known)
+        if exported_header:
+            grid = exported_header.layout.rate_hz, details.origin_s(exported_header)
             if eye.clock.starts_s[0] < grid[1] - 1e-3:
                 raise InputError(f"{source.path}: the signals start before their recording did")
-            old = {channel.name: channel for channel in known.layout.channels}
+            old = {channel.name: channel for channel in exported_header.layout.channels}
             channels = [_as_exported(each, old.get(each.name)) for each in channels]
         self._integrated = {
             axis: list(chosen).index(f"{axis}_vel")
@@ -68,7 +73,7 @@ class ImportedSignals:
             if axis not in chosen and f"{axis}_vel" in chosen
         }
         self.channels = (*channels, *map(Channel, self._integrated))
-        self.notes += [] if known else _axis_notes(chosen)
+        self.notes += [] if exported_header else _axis_notes(chosen)
         self._aligned = aligned = Aligned(
             source.path, [*chosen.values(), *others], len(chosen), grid
         )
@@ -81,10 +86,10 @@ class ImportedSignals:
     def blocks(self, progress: Callable[[float], None]) -> Iterator[Samples]:
         names = [channel.name for channel in self.channels]
         blocks = self._aligned.blocks()
-        blocks = blocks if self._known else self._plausibility.watch(blocks)
+        blocks = blocks if self._exported_header else self._plausibility.watch(blocks)
         for block in self._with_positions(blocks) if self._integrated else blocks:
-            if self._known:  # an export is calibrated, and a recording is not
-                details.calibrate(block.counts, names, self._known.calibration, undo=True)
+            if self._exported_header:  # an export is calibrated, and a recording is not
+                details.calibrate(block.counts, names, self._exported_header.calibration, undo=True)
             progress(block.stop / self.rate_hz / self.duration_s)
             yield block
         self.notes += self._plausibility.notes
@@ -93,14 +98,14 @@ class ImportedSignals:
         """By trapezoids, which delay nothing. After a gap the sum starts again from zero."""
         columns = list(self._integrated.values())
         gain, zero = np.array([(self.channels[i].gain, self.channels[i].zero) for i in columns]).T
-        reached, stop = np.zeros(len(columns)), 0
+        position, stop = np.zeros(len(columns)), 0
         for block in blocks:
             if block.first != stop:  # the eye's movement in the gap is not known
-                reached = np.zeros(len(columns))
+                position = np.zeros(len(columns))
             stop = block.stop
             steps = gain * (block.counts[:, columns] - zero) / self.rate_hz
-            sums = reached + steps.cumsum(axis=0)
-            reached = sums[-1]
+            sums = position + steps.cumsum(axis=0)
+            position = sums[-1]
             yield Samples(block.first, np.column_stack([block.counts, sums - steps / 2]))
 
     def _channel(self, source: Source, mapping: Mapping, role: str, analog: Analog) -> Channel:
@@ -139,28 +144,29 @@ def _unscaled_step(role: str, stated: str, given: str | None) -> str:
 
 
 def _axis_notes(chosen: dict[str, Analog]) -> Iterator[str]:
-    for axis, way in ("eye_h", "horizontal"), ("eye_v", "vertical"):
+    for axis, word in ("eye_h", "horizontal"), ("eye_v", "vertical"):
         if axis not in chosen and f"{axis}_vel" in chosen:
             yield f"there is no {axis}, so it is summed from {axis}_vel, whose offset biases K"
         elif axis not in chosen:
-            yield f"there is no {axis}, and so no {way} movement; --map {axis}=NAME would give it"
+            yield f"there is no {axis}, and so no {word} movement; --map {axis}=NAME would give it"
         elif f"{axis}_vel" not in chosen and not chosen.keys().isdisjoint(SIGNALS[2:4]):
             yield f"there is no {axis}_vel, so the fit derives both velocities from position"
 
 
-def _others(source: Source, eye: Analog, chosen: dict[str, Analog]) -> list[Analog]:
+def _other_channels(source: Source, eye: Analog, chosen: dict[str, Analog]) -> list[Analog]:
     """The remaining channels that were sampled along with the eye."""
     others = {
         each.name: each
         for each in source.analogs
         if each not in chosen.values() and each.name not in units.IMPORTED and each.gain
         if not each.used
-        if abs(len(each.raw) - len(eye.raw)) <= len(eye.clock.starts_s) and _is_beside(each, eye)
+        if abs(len(each.raw) - len(eye.raw)) <= len(eye.clock.starts_s)
+        and _has_same_rate(each, eye)
     }
     return list(others.values()) if len(others) <= MOST_OTHERS or source.details else []
 
 
-def _further_channel(source: Source, mapping: Mapping, name: str, analog: Analog) -> Channel:
+def _extra_channel(source: Source, mapping: Mapping, name: str, analog: Analog) -> Channel:
     if name in mapping.kept and not (np.isfinite(analog.gain) and analog.gain):
         raise InputError(f"{source.path}: {analog.name} has a gain of {analog.gain}")
     given = mapping.kept[name].unit if name in mapping.kept else ""
@@ -168,7 +174,7 @@ def _further_channel(source: Source, mapping: Mapping, name: str, analog: Analog
     return Channel(name, analog.gain, -analog.offset / analog.gain, unit=given or stated)
 
 
-def _is_beside(channel: Analog, eye: Analog) -> bool:
+def _has_same_rate(channel: Analog, eye: Analog) -> bool:
     try:
         return channel.clock.rate_hz == eye.clock.rate_hz
     except InputError:  # a channel that nobody asked for must not stop an import
@@ -183,5 +189,5 @@ def _as_exported(channel: Channel, old: Channel | None) -> Channel:
     if old.limits is None:
         return channel
     low, high = sorted(old.gain * (limit - old.zero) for limit in old.limits)
-    hair = (high - low) * 1e-9
-    return structs.replace(channel, limits=(low + hair, high - hair))
+    margin = (high - low) * 1e-9
+    return structs.replace(channel, limits=(low + margin, high - margin))

@@ -98,10 +98,12 @@ class Conversion:
     ) -> None:
         self._main = main = sources["signals"]
         self._mapping = mapping = request.mapping
-        found = []
+        trial_onsets = []
         if "trials" in sources:
-            found = onsets.read(sources["trials"], mapping, aborts_are_known=bool(main.details))
-        listed = cells.spikes(sources["spikes"], mapping) if "spikes" in sources else None
+            trial_onsets = onsets.read(
+                sources["trials"], mapping, aborts_are_known=bool(main.details)
+            )
+        spike_list = cells.spikes(sources["spikes"], mapping) if "spikes" in sources else None
         self._retimer = retimer = Retimer(request.timing, sources, opener)
         self._signals = signals = ImportedSignals(main, mapping)
         check_stated(signals.rate_hz, request.rate_hz, main.path, "--rate", signals.is_uneven)
@@ -109,19 +111,19 @@ class Conversion:
         self._spikes = spikes = SortedSpikes(span, scratch, main.details)
         notes = [note for source in dict.fromkeys(sources.values()) for note in source.notes]
         marked = list(marks.of_signals(main, span, notes))
-        if listed:
-            spikes.add(listed, retime := retimer("spikes"))
+        if spike_list:
+            spikes.add(spike_list, retime := retimer("spikes"))
             if not sources["spikes"].details:
-                marked += marks.not_held(listed, retime, span)
+                marked += marks.not_held(spike_list, retime, span)
         mapping.check_used(main.path, _names(sources))
-        if found:
+        if trial_onsets:
             path = sources["trials"].path
-            found = _within(path, found, retimer("trials"), span, notes)
-            notes += trials.review(path, found, spikes.span_s if spikes.count else None)
+            trial_onsets = _trials_within_span(path, trial_onsets, retimer("trials"), span, notes)
+            notes += trials.review(path, trial_onsets, spikes.span_s if spikes.count else None)
         paths = list(dict.fromkeys(source.path for source in sources.values()))
-        self.start = _start(request, paths, main, signals, spikes)
-        self._stream = Stream(self.start.layout, spikes, marked, found, signals.origin_s)
-        self._notes, self._trials = notes, len(found)
+        self.start = _make_header(request, paths, main, signals, spikes)
+        self._stream = Stream(self.start.layout, spikes, marked, trial_onsets, signals.origin_s)
+        self._notes, self._trials = notes, len(trial_onsets)
 
     def events(self, progress: Callable[[float], None] = lambda _: None) -> Iterator[Event]:
         """They can be had only once."""
@@ -136,7 +138,7 @@ class Conversion:
         signals, spikes, layout = self._signals, self._spikes, self.start.layout
         counts = {"spikes": spikes.count, "trials": self._trials}
         names = [channel.name for channel in signals.channels]
-        lacking = [*_lacking(self._main, self._mapping, counts)]
+        lacking = [*_missing_role_notes(self._main, self._mapping, counts)]
         lacking += [] if spikes.count else unused_reference(self._main, names)
         return Imported(
             out=out,
@@ -155,7 +157,7 @@ class Conversion:
         )
 
 
-def _within(
+def _trials_within_span(
     path: Path, found: trials.Onsets, retime: Retiming, span: SignalSpan, notes: list[str]
 ) -> trials.Onsets:
     times = retime(np.array([time for time, _ in found])).tolist()
@@ -168,11 +170,11 @@ def _within(
     return kept
 
 
-def _lacking(main: Source, mapping: Mapping, counts: dict[str, int]) -> Iterator[str]:
+def _missing_role_notes(main: Source, mapping: Mapping, counts: dict[str, int]) -> Iterator[str]:
     guesses = {role: name for _, role, name in guess_times(main, mapping)}
     for role in (role for role in counts if not counts[role]):
-        so = ", so a fit gives only what the eye did" if role == "spikes" else ""
-        note = f"there are no {role}{so}; give them with --{role} FILE"
+        consequence = ", so a fit gives only what the eye did" if role == "spikes" else ""
+        note = f"there are no {role}{consequence}; give them with --{role} FILE"
         if role in guesses:
             note += f", or name their channel, as in {option('--map', role, guesses[role])}"
         yield note
@@ -186,7 +188,7 @@ def _names(sources: dict[str, Source]) -> Iterator[str]:
         yield from (each.name for each in source.times)
 
 
-def _start(
+def _make_header(
     request: ImportRequest,
     paths: list[Path],
     main: Source,

@@ -53,19 +53,21 @@ def unclear(source: Source, mapping: Mapping, cause: str) -> UnclearError:
 
 def _guesses(source: Source, mapping: Mapping) -> Iterator[tuple[str, str, str]]:
     """Options that would do, for the roles that the user has not already filled."""
-    free = sorted(source.analogs, key=lambda each: -len(each.raw))
+    unassigned = sorted(source.analogs, key=lambda each: -len(each.raw))
     for role in SIGNALS:
         given = named(source.analogs, mapping.sources.get(role, role))
         if not given and role not in mapping.sources:
             given = [each for each in source.analogs if each.role == role]
-        likely = given or [e for e in free if re.search(_LIKELY.get(role, "^$"), e.name, re.I)]
-        fallback = free if role in SIGNALS[:2] else []
+        likely = given or [
+            e for e in unassigned if re.search(_LIKELY.get(role, "^$"), e.name, re.I)
+        ]
+        fallback = unassigned if role in SIGNALS[:2] else []
         for channel in (likely or fallback)[:1]:
-            free = [each for each in free if each is not channel]
+            unassigned = [each for each in unassigned if each is not channel]
             if len(given) != 1:
                 yield "map", role, channel.name
-            foreign = channel.unit and not (units.size(channel.unit, role) or channel.nominal)
-            if foreign and role not in mapping.units:
+            needs_scale = channel.unit and not (units.size(channel.unit, role) or channel.nominal)
+            if needs_scale and role not in mapping.units:
                 yield "unit", role, units.placeholder(channel.unit, role)
     yield from guess_times(source, mapping)
 

@@ -13,7 +13,7 @@ from acq.formats.vectors import Lazy
 _USUAL_CODES = [0, 1, 32767, 32768, 65535, *(10**n - less for n in range(2, 9) for less in (0, 1))]
 _NINES = [10**n - 1 for n in range(3, 9)]
 _HUGE = 1e9  # anything beyond this may be a code too
-_JUMP = 8  # times the step that nine in ten of the eye's own steps stay under
+_JUMP_FACTOR = 8  # times the step that nine in ten of the eye's own steps stay under
 
 
 def without_codes(
@@ -57,26 +57,28 @@ def without_declared(eye: Analog, codes: Sequence[float]) -> Analog:
 def _obvious_codes(eye: Analog, usual: Sequence[int]) -> dict[float, int]:
     """Round values that the trace mostly reaches and leaves by a jump, as no eye does."""
     total, jumped_to = Counter[float](), Counter[float]()
-    fewest: dict[float, int] = {}
+    min_count: dict[float, int] = {}
     for piece in pieces(eye.raw):
         values = _as_written(eye, piece)
         values = values[np.isfinite(values)]
-        round_ = np.isin(np.abs(values), usual) | (np.abs(values) > _HUGE)
+        is_candidate = np.isin(np.abs(values), usual) | (np.abs(values) > _HUGE)
         steps = np.abs(np.diff(values))
-        own = steps[~round_[1:] & ~round_[:-1]]
-        if not round_.any() or len(own) < 10 or not own.any():
+        ordinary_steps = steps[~is_candidate[1:] & ~is_candidate[:-1]]
+        if not is_candidate.any() or len(ordinary_steps) < 10 or not ordinary_steps.any():
             continue
-        jump = _JUMP * (np.quantile(own, 0.9) or own.max())
+        jump = _JUMP_FACTOR * (np.quantile(ordinary_steps, 0.9) or ordinary_steps.max())
         starts = np.flatnonzero([True, *(steps > 0)])
         lengths = np.diff([*starts, len(values)])
         flanks = np.diff(values[starts])
         into, out_of = np.append(np.nan, flanks), np.append(flanks, np.nan)
-        sharp = ~(np.abs(into) <= jump) & ~(np.abs(out_of) <= jump)
-        sharp &= (lengths > 1) | (into * out_of < 0)  # a saccade may pass through any value
-        low, high = values[~round_].min(), values[~round_].max()
-        for code in np.unique(values[round_]).tolist():
+        is_jump = ~(np.abs(into) <= jump) & ~(np.abs(out_of) <= jump)
+        is_jump &= (lengths > 1) | (into * out_of < 0)  # a saccade may pass through any value
+        low, high = values[~is_candidate].min(), values[~is_candidate].max()
+        for code in np.unique(values[is_candidate]).tolist():
             runs = values[starts] == code
             total[code] += int(lengths[runs].sum())
-            jumped_to[code] += int(lengths[runs & sharp].sum())
-            fewest[code] = 3 if low <= code <= high else 1  # noise may hit a value that is in range
-    return {c: total[c] for c in total if jumped_to[c] >= max(fewest[c], total[c] / 2)}
+            jumped_to[code] += int(lengths[runs & is_jump].sum())
+            min_count[code] = (
+                3 if low <= code <= high else 1
+            )  # noise may hit a value that is in range
+    return {c: total[c] for c in total if jumped_to[c] >= max(min_count[c], total[c] / 2)}

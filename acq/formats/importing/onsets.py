@@ -43,12 +43,17 @@ def _from_events(source: Source, mapping: Mapping) -> tuple[trials.Onsets, bool]
     for channel in channels:
         trials.check_size(source.path, len(found) + len(channel.values), 0)
         scale = mapping.scale("trials", "time", channel.unit, f"{source.path}: {channel.name}")
-        times, names = np.asarray(channel.values[:], float) * scale, _names(channel, source.notes)
+        times, names = (
+            np.asarray(channel.values[:], float) * scale,
+            _condition_names(channel, source.notes),
+        )
         trials.check_size(source.path, len(times), len(set(names)))
         for name in dict.fromkeys(names.tolist()):
             rows = (names == name) & np.isfinite(times)
             length_s = (
-                None if channel.durations is None else _usual(channel.durations[rows] * scale)
+                None
+                if channel.durations is None
+                else _stimulus_duration_s(channel.durations[rows] * scale)
             )
             timed = timed and length_s is not None
             condition = Condition(name, duration_s=length_s) if length_s else Condition(name)
@@ -62,7 +67,7 @@ def _from_events(source: Source, mapping: Mapping) -> tuple[trials.Onsets, bool]
     return found, timed
 
 
-def _names(channel: Times, notes: list[str]) -> np.ndarray:
+def _condition_names(channel: Times, notes: list[str]) -> np.ndarray:
     """A condition is named for its channel and its code, unless the codes only count the trials."""
     codes = choosing.labels(channel)
     counting = len(codes) > 2 and np.char.isdecimal(codes).all()
@@ -75,7 +80,7 @@ def _names(channel: Times, notes: list[str]) -> np.ndarray:
     return np.array([f"{channel.name} {code}".strip() for code in codes])
 
 
-def _usual(lengths_s: np.ndarray) -> float | None:
+def _stimulus_duration_s(lengths_s: np.ndarray) -> float | None:
     """The shortest of the ordinary pulses. Those of trials that were broken off do not count."""
     if not len(lengths_s := lengths_s[np.isfinite(lengths_s)]):
         return None

@@ -9,7 +9,7 @@ from acq.formats.channels import SpikeList
 from acq.formats.details import Details
 from acq.formats.importing.span import SignalSpan
 from acq.formats.importing.timing import Retiming
-from acq.formats.mapping import alike
+from acq.formats.mapping import similar_name_notes
 from acq.formats.spool import Buckets
 from acq.formats.tables.spikes import MOST_CELLS
 from acq.formats.trains import Trains
@@ -30,8 +30,8 @@ class SortedSpikes:
         self._joined = Trains(known).joined() if known else {}
         self._codes = {unit: code for code, unit in enumerate(dict.fromkeys(self._joined.values()))}
         self._buckets = Buckets(scratch, _SPIKE)
-        self._ahead, self._next_bucket = np.empty(0, _SPIKE), 0
-        self._repeats = self.count = 0
+        self._pending, self._next_bucket = np.empty(0, _SPIKE), 0
+        self._duplicates = self.count = 0
         self.span_s = np.inf, -np.inf  # of the spikes that were kept, on the file's clock
         self._notes: list[str] = []
 
@@ -56,8 +56,8 @@ class SortedSpikes:
         self._notes += spikes.notes
         fixed = spikes.sorted_at_hz is not None
         self._notes += self._span.check(spikes.path, "spikes", total, kept, (low, high), fixed)
-        each = total / max(1, len(spikes.units))
-        if each > max(20, _FASTEST_HZ * (high - low)):
+        spikes_per_unit = total / max(1, len(spikes.units))
+        if spikes_per_unit > max(20, _FASTEST_HZ * (high - low)):
             advice = self._span.unit_advice("spikes", high) or (
                 "times must be seconds on the signals' clock, not from each trial's onset"
             )
@@ -69,18 +69,20 @@ class SortedSpikes:
     def until(self, end_us: int) -> Spikes:
         """The spikes before `end_us` that have not yet been taken."""
         while self._next_bucket * _BUCKET_US < end_us:
-            more = np.concatenate([self._ahead[:0], *self._buckets.read(self._next_bucket)])
+            more = np.concatenate([self._pending[:0], *self._buckets.read(self._next_bucket)])
             more = more[np.lexsort((more["unit"], more["time_us"]))]
-            self._repeats += int((more[1:] == more[:-1]).sum())
-            self._ahead = np.concatenate([self._ahead, more])
+            self._duplicates += int((more[1:] == more[:-1]).sum())
+            self._pending = np.concatenate([self._pending, more])
             self._next_bucket += 1
-        due, self._ahead = np.split(self._ahead, [np.searchsorted(self._ahead["time_us"], end_us)])
+        due, self._pending = np.split(
+            self._pending, [np.searchsorted(self._pending["time_us"], end_us)]
+        )
         return Spikes(due["time_us"].copy(), due["unit"].copy())
 
     def notes(self) -> list[str]:
-        repeats = f"{self._repeats} spike(s) have the same time as another of their cell"
-        cells = alike((unit.cell for unit in self._codes), "cells")
-        return self._notes + [repeats] * bool(self._repeats) + cells
+        repeats = f"{self._duplicates} spike(s) have the same time as another of their cell"
+        cells = similar_name_notes((unit.cell for unit in self._codes), "cells")
+        return self._notes + [repeats] * bool(self._duplicates) + cells
 
     def _keep(self, time_s: np.ndarray, codes: np.ndarray) -> int:
         time_us = np.rint((time_s - self._span.first_s) * 1e6)

@@ -49,17 +49,19 @@ class SignalSpan:
         """The unit in which the last time would come nearest to the end of the signals."""
         used = self.mapping.scale(role, "time", "", role)
 
-        def filled(size: float) -> float:
+        def fraction_of_span(size: float) -> float:
             return (last_s / used * size - self.first_s) / self.length_s
 
         units = [
-            (unit, word, filled(size)) for unit, (word, size) in _UNITS.items() if size != used
+            (unit, word, fraction_of_span(size))
+            for unit, (word, size) in _UNITS.items()
+            if size != used
         ]
         rates = sorted({self.rate_hz, *_CLOCKS_HZ})
-        clocks = [rate for rate in rates if 0.5 < filled(1 / rate) < 1.02]
-        for unit, word, share in units:
+        clocks = [rate for rate in rates if 0.5 < fraction_of_span(1 / rate) < 1.02]
+        for unit, word, fraction in units:
             least = 0.25 if clocks else 0.02
-            if least < share < 1.5:
+            if least < fraction < 1.5:
                 return f"if they are in {word}, add --unit {role}={unit}"
         if not clocks:
             return ""

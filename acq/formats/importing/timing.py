@@ -68,8 +68,10 @@ class Retimer:
         self.notes: list[str] = []
         self.alignments: list[Alignment] = []
         given = dict.fromkeys([*timing.syncs, *timing.offsets])
-        if idle := [role for role in given if role not in sources]:
-            raise InputError(f"--offset or --sync is given for {idle[0]}, but there are none")
+        if unused_roles := [role for role in given if role not in sources]:
+            raise InputError(
+                f"--offset or --sync is given for {unused_roles[0]}, but there are none"
+            )
         self._clocks = dict(sources)  # the file whose clock each role is on
         trains = {role: self._train(role) for role in timing.syncs}
         self._maps: dict[str, Retiming] = {
@@ -136,28 +138,34 @@ class Retimer:
             raise InputError(f"--sync {role}={text}: needs 4 to 1,000,000 pulses, in order of time")
         return matching.PulseTrain(times, choosing.labels(found[0]))
 
-    def _align(self, role: str, ours: matching.PulseTrain, theirs: matching.PulseTrain) -> Retiming:
-        if len(set(ours.codes) & set(theirs.codes)) < 2:
-            ours, theirs = (
-                matching.PulseTrain(t.times, np.full(len(t.times), "")) for t in (ours, theirs)
+    def _align(
+        self, role: str, reference: matching.PulseTrain, other: matching.PulseTrain
+    ) -> Retiming:
+        if len(set(reference.codes) & set(other.codes)) < 2:
+            reference, other = (
+                matching.PulseTrain(t.times, np.full(len(t.times), "")) for t in (reference, other)
             )
         what = f"--sync {role}={self._timing.syncs[role]}"
-        found = matching.candidates(ours, theirs)
+        found = matching.candidates(reference, other)
         one_system = self._clocks[role] is self._sources["signals"]
-        rough = self._timing.offsets.get(role, 0.0 if one_system else None)
-        if len(found) > 1 and rough is None:
+        rough_offset_s = self._timing.offsets.get(role, 0.0 if one_system else None)
+        if len(found) > 1 and rough_offset_s is None:
             raise InputError(
                 f"{what}: the pulses are too regular to tell which is which, so give the offset "
                 "roughly. If both files start with the same pulse, add "
-                f"--offset {role}={ours.times[0] - theirs.times[0]:.3f}"
+                f"--offset {role}={reference.times[0] - other.times[0]:.3f}"
             )
-        found.sort(key=lambda each: abs(ours.times[each[0]] - theirs.times[each[1]] - (rough or 0)))
-        shared = matching.pairs(ours, theirs, found[0]) if found else np.empty((0, 2))
-        enough = len(shared) >= max(4, min(len(ours.times), len(theirs.times)) / 2)
-        if not enough or (matched := matching.follow(shared)) is None:
+        found.sort(
+            key=lambda each: abs(
+                reference.times[each[0]] - other.times[each[1]] - (rough_offset_s or 0)
+            )
+        )
+        shared = matching.pairs(reference, other, found[0]) if found else np.empty((0, 2))
+        enough = len(shared) >= max(4, min(len(reference.times), len(other.times)) / 2)
+        if not enough or (matched := matching.fit_mapping(shared)) is None:
             raise InputError(
-                f"{what}: its {len(theirs.times)} pulses do not match the signals' "
-                f"{len(ours.times)}; are they the same pulses, in seconds?"
+                f"{what}: its {len(other.times)} pulses do not match the signals' "
+                f"{len(reference.times)}; are they the same pulses, in seconds?"
             )
         errors_ms = 1000 * matched.errors_s
         self.alignments.append(
@@ -170,9 +178,9 @@ class Retimer:
                 worst_ms=round(float(np.abs(errors_ms).max()), 3),
             )
         )
-        if (most := min(len(ours.times), len(theirs.times))) > 1.1 * len(shared) + 2:
+        if (pulse_count := min(len(reference.times), len(other.times))) > 1.1 * len(shared) + 2:
             self.notes.append(
-                f"only {len(shared)} of {most} pulses match; did a clock stop or step?"
+                f"only {len(shared)} of {pulse_count} pulses match; did a clock stop or step?"
             )
         return matched
 

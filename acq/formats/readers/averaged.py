@@ -32,7 +32,7 @@ def read_averaged(path: Path, mapping: Mapping | None = None) -> dict[str, list[
     table = _open(path, wanted, own)
     names = [name for name in (*SIGNALS, "trials") if name in table and name not in elsewhere]
     if not {"eye_pos", "eye_vel"} & {*names, *elsewhere}:
-        raise _lacking(table, "eye_pos or eye_vel", "eye_vel=COLUMN")
+        raise _missing_column_error(table, "eye_pos or eye_vel", "eye_vel=COLUMN")
     columns, groups = _read(table, wanted, names)
     own.check_used(path, table.names)
     for name, (file, source) in elsewhere.items():
@@ -62,12 +62,14 @@ def _open(path: Path, required: list[str], mapping: Mapping) -> Table:
     if "eye_h" in table and "rate" not in table:
         raise InputError(f"{path}: no column rate; for unaveraged signals, use flocculus import")
     if "time" in table and "rate" in required and "rate" not in table:
-        raise _lacking(table, mapping.spellings("", "rate")[0], "rate=COLUMN --map eye_vel=COLUMN")
+        raise _missing_column_error(
+            table, mapping.spellings("", "rate")[0], "rate=COLUMN --map eye_vel=COLUMN"
+        )
     table.require(required)
     return table
 
 
-def _lacking(table: Table, what: str, options: str) -> InputError:
+def _missing_column_error(table: Table, what: str, options: str) -> InputError:
     return InputError(
         f"{table.path}: no column {what}; it has {', '.join(table.names[:30])}. Add "
         f"--map {options}, and write FILE:COLUMN for a column of another file"

@@ -89,13 +89,13 @@ def _hdf5(node: Any, file: Any) -> Any:
     if node.size < _LONG or node.ndim != 2:
         return np.squeeze(node[()].T) if node.ndim <= 2 else None
 
-    def lane(index: int) -> Lazy:
+    def column(index: int) -> Lazy:
         if node.shape[0] < node.shape[1]:
             return Lazy(node.shape[1], lambda first, stop: node[index, first:stop])
         return Lazy(node.shape[0], lambda first, stop: node[first:stop, index])
 
-    lanes = [lane(index) for index in range(min(node.shape))]
-    return lanes[0] if len(lanes) == 1 else lanes
+    columns = [column(index) for index in range(min(node.shape))]
+    return columns[0] if len(columns) == 1 else columns
 
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, Any]]:

@@ -50,7 +50,7 @@ def read(path: Path, options: ReadOptions) -> Source:
     source = Source(path)
     if isinstance(text := found.pop(details.VARIABLE, None), str):
         source.details = details.Details.parse(text, path)
-        source.spikes = _own_spikes(path, found, source.details)
+        source.spikes = _exported_spikes(path, found, source.details)
         kept = {"time", "trials", *details.column_names(source.details.start.layout)}
         found = {key: each for key, each in found.items() if key.partition(".")[0] in kept}
     source.trials = _struct_table(path, found, "trials", mapping)
@@ -62,7 +62,7 @@ def read(path: Path, options: ReadOptions) -> Source:
             continue
         parent, _, leaf = name.rpartition(".")
         title = parent if parent and plain(leaf) in (*_VALUES, "times") else name
-        unit = _beside(found, name, ("units", "unit", f"{leaf}_units"))
+        unit = _nearby_scalar(found, name, ("units", "unit", f"{leaf}_units"))
         unit = unit if isinstance(unit, str) else ""
         if leaf == "level" and f"{parent}.times" in found:
             continue
@@ -80,7 +80,7 @@ def read(path: Path, options: ReadOptions) -> Source:
                 continue
         if plain(leaf) not in ("time", "t") or not timing.is_shared(name):
             is_spikes = plain(name.partition(".")[0]) in ("spikes", "spike_times", "spiketimes")
-            stated = _beside(found, name, (f"{leaf}_units",))
+            stated = _nearby_scalar(found, name, (f"{leaf}_units",))
             unit = stated if isinstance(stated, str) else ""
             train = Times(title, values, "spikes" if is_spikes else "numbers", unit)
             # Spike2 exports four codes for each mark, of which the first is the unit.
@@ -109,13 +109,13 @@ class _Timing:
         if plain(name.rpartition(".")[2]) in _TIMES or name == self._time:
             return None
         rate = self._rate_hz
-        if step := _scalar(_beside(found, name, ("interval", "dt"))):
+        if step := _scalar(_nearby_scalar(found, name, ("interval", "dt"))):
             rate = 1 / step
-        rate = _scalar(_beside(found, name, _RATES)) or rate
-        for key in self._time, *_around(found, name, _TIMES):
+        rate = _scalar(_nearby_scalar(found, name, _RATES)) or rate
+        for key in self._time, *_nearby_keys(found, name, _TIMES):
             if _is_vector(found.get(key)) and len(found[key]) == count:
                 return lambda: self._checked(self._from_times(key), rate)
-        start = _scalar(_beside(found, name, ("start", "t_start", "tstart"))) or 0.0
+        start = _scalar(_nearby_scalar(found, name, ("start", "t_start", "tstart"))) or 0.0
         return (lambda: self._checked(Clock.regular(rate, start, count), None)) if rate else None
 
     def _fit(self, key: str) -> Clock:
@@ -139,7 +139,7 @@ def _scalar(value: Any) -> float | None:
     return float(value[0]) if is_number else None
 
 
-def _around(found: dict[str, Any], name: str, leaves: tuple[str, ...]) -> Iterator[str]:
+def _nearby_keys(found: dict[str, Any], name: str, leaves: tuple[str, ...]) -> Iterator[str]:
     """The variables called one of `leaves` in the struct of `name`, and then further out."""
     while name:
         name = name.rpartition(".")[0]
@@ -149,8 +149,10 @@ def _around(found: dict[str, Any], name: str, leaves: tuple[str, ...]) -> Iterat
                 yield key
 
 
-def _beside(found: dict[str, Any], name: str, leaves: tuple[str, ...]) -> Any:
-    return next((found[k] for k in _around(found, name, leaves) if not _is_vector(found[k])), None)
+def _nearby_scalar(found: dict[str, Any], name: str, leaves: tuple[str, ...]) -> Any:
+    return next(
+        (found[k] for k in _nearby_keys(found, name, leaves) if not _is_vector(found[k])), None
+    )
 
 
 def _struct_table(path: Path, found: dict[str, Any], kind: str, mapping: Mapping) -> Table | None:
@@ -168,7 +170,7 @@ def _struct_table(path: Path, found: dict[str, Any], kind: str, mapping: Mapping
     return table if next(table.chunks(), None) else None
 
 
-def _own_spikes(path: Path, found: dict[str, Any], known: details.Details) -> SpikeList:
+def _exported_spikes(path: Path, found: dict[str, Any], known: details.Details) -> SpikeList:
     units = Trains(known).units
     times, numbers = (found.get(name, np.empty(0)) for name in ("spike_time", "spike_unit"))
 

@@ -21,16 +21,16 @@ from acq.formats.readers.systems import intan, open_ephys, plexon, spike2, spike
 from acq.formats.vectors import end_to_end, guarded
 
 #: Suffixes that neo reads only whole. Its pickles are not among them: loading one runs code.
-_WHOLE = ".cfs", ".dam", ".f32", ".fake", ".ibw", ".kwik", ".mcd", ".pxp", ".src"
+_READ_WHOLE_SUFFIXES = ".cfs", ".dam", ".f32", ".fake", ".ibw", ".kwik", ".mcd", ".pxp", ".src"
 
 # Given a tolerance, neo starts a new segment at a pause, where it would otherwise give up.
 _OPTIONS = {"try_signal_grouping": False, "progress_bar": False, "gap_tolerance_ms": 0.5}
 
-_MENDS: dict[str, Callable[[Source, Any], None]] = {
-    "Plexon": plexon.mend,
-    "SpikeGLX": spikeglx.mend,
-    "OpenEphysBinary": open_ephys.mend,
-    "OpenEphys": open_ephys.mend_legacy,
+_CORRECTIONS: dict[str, Callable[[Source, Any], None]] = {
+    "Plexon": plexon.correct,
+    "SpikeGLX": spikeglx.correct,
+    "OpenEphysBinary": open_ephys.correct,
+    "OpenEphys": open_ephys.correct_legacy,
 }
 #: Systems that end a unit's name with the code that it was sorted under.
 _CODED = "Plexon", "Plexon2", "Blackrock", "Neuralynx", "Tdt", "OpenEphys"
@@ -45,10 +45,10 @@ def read(path: Path, scratch: Path, stack: ExitStack) -> Source:
     need("neo", "formats", path)
     stack.enter_context(warnings.catch_warnings())
     warnings.simplefilter("ignore")  # neo's are for programmers
-    if path.suffix.lower() in _WHOLE:
+    if path.suffix.lower() in _READ_WHOLE_SUFFIXES:
         return _read_whole(path)
     failures = []
-    for reader_type in _likely(path):
+    for reader_type in _candidate_readers(path):
         system = reader_type.__name__.removesuffix("RawIO")
         accepted = inspect.signature(reader_type).parameters
         target = path.parent if reader_type.rawmode == "one-dir" and path.is_file() else path
@@ -61,7 +61,9 @@ def read(path: Path, scratch: Path, stack: ExitStack) -> Source:
                 options = {key: value for key, value in _OPTIONS.items() if key in accepted}
                 reader = reader_type(str(target), **options)
                 source = (
-                    spike2.read(path, reader) if system == "Spike2" else _any(path, reader, system)
+                    spike2.read(path, reader)
+                    if system == "Spike2"
+                    else _read_generic(path, reader, system)
                 )
         except InputError as error:
             failures.append(error)
@@ -74,7 +76,7 @@ def read(path: Path, scratch: Path, stack: ExitStack) -> Source:
     raise failures[0] if failures else InputError(f"{path}: not in a format that flocculus reads")
 
 
-def _likely(path: Path) -> list[Any]:
+def _candidate_readers(path: Path) -> list[Any]:
     """neo's readers for these suffixes, best first."""
     from neo import rawio
 
@@ -89,7 +91,7 @@ def _likely(path: Path) -> list[Any]:
     return sorted(likely, key=lambda each: (-shared[each], each is not rawio.Spike2RawIO))
 
 
-def _any(path: Path, reader: Any, system: str) -> Source:
+def _read_generic(path: Path, reader: Any, system: str) -> Source:
     reader.parse_header()
     if system == "Plexon":
         reader._last_timestamps = 1 << 62  # neo drops spikes that are later than the last block
@@ -97,8 +99,8 @@ def _any(path: Path, reader: Any, system: str) -> Source:
     source = Source(path, list(_analogs(reader, segments)), list(_units(reader, segments, system)))
     if system != "SpikeGLX":
         source.times += _events(reader, segments)
-    if system in _MENDS:
-        _MENDS[system](source, reader)
+    if system in _CORRECTIONS:
+        _CORRECTIONS[system](source, reader)
     if started := reader.raw_annotations["blocks"][0].get("rec_datetime"):
         source.started = started.astimezone().isoformat()
     return source

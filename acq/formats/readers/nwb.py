@@ -50,7 +50,9 @@ def read(path: Path, mapping: Mapping, stack: ExitStack) -> Source:
             name = f"{each.parent.name}/{each.name}" if repeated[each.name] > 1 else each.name
             if isinstance(each, pynwb.ecephys.ElectricalSeries) and each.rate:
                 source.streams.append(Clock.regular(each.rate, each.starting_time, len(each.data)))
-            source.analogs += _analogs(path, name, each, mapping, ours=source.details is not None)
+            source.analogs += _analogs(
+                path, name, each, mapping, is_our_export=source.details is not None
+            )
             if each.timestamps is not None and each.data.ndim == 1 and not source.details:
                 stamps = _vector(path, each.timestamps)
                 source.times.append(Times(name, stamps, "numbers", "s", _vector(path, each.data)))
@@ -75,7 +77,9 @@ def _vector(path: Path, data: Any, *column: int, within: range | None = None) ->
     return guarded(path, _KIND, Lazy(len(rows), part))
 
 
-def _analogs(path: Path, name: str, series: Any, mapping: Mapping, ours: bool) -> Iterator[Analog]:
+def _analogs(
+    path: Path, name: str, series: Any, mapping: Mapping, is_our_export: bool
+) -> Iterator[Analog]:
     data = series.data
     if not hasattr(data, "dtype") or data.dtype.kind not in "fiu" or data.ndim > 2 or len(data) < 2:
         return
@@ -84,17 +88,17 @@ def _analogs(path: Path, name: str, series: Any, mapping: Mapping, ours: bool) -
     else:
         timing = partial(_stamped, f"{path}: {name}", _vector(path, series.timestamps), mapping)
     width = data.shape[1] if data.ndim == 2 else 1
-    roles: tuple[str, ...] = PAIRS.get(name, ()) if ours else ()
+    roles: tuple[str, ...] = PAIRS.get(name, ()) if is_our_export else ()
     if series.parent.neurodata_type == "EyeTracking" and width == 2:
         roles = PAIRS["eye_position"]
     each_gain = getattr(series, "channel_conversion", None)
-    once = cache(timing)
+    cached_timing = cache(timing)
     for index in range(width):
         yield Analog(
             f"{name}.{index + 1}" if width > 1 else name,
             series.unit,
             _vector(path, data, *[index][: data.ndim - 1]),
-            once,
+            cached_timing,
             float(series.conversion) * (1.0 if each_gain is None else float(each_gain[index])),
             float(series.offset),
             roles[index] if roles else "",
@@ -116,7 +120,10 @@ def _units(path: Path, table: Any) -> Iterator[Times]:
 
     names = column("cell") or column("unit_name") or list(map(str, table.id.data[:]))
     kinds = column("kind") or [""] * len(names)
-    rated = (list(map(quality.of_label, column(name))) for name in _spelt(table, quality.COLUMNS))
+    rated = (
+        list(map(quality.of_label, column(name)))
+        for name in _matching_columns(table, quality.COLUMNS)
+    )
     labels = next(filter(any, rated), None)
     index = table["spike_times"]
     ends = [0, *map(int, index.data[:])]
@@ -131,7 +138,7 @@ def _units(path: Path, table: Any) -> Iterator[Times]:
         yield train
 
 
-def _spelt(table: Any, names: tuple[str, ...]) -> list[str]:
+def _matching_columns(table: Any, names: tuple[str, ...]) -> list[str]:
     """The table's own spelling of each of `names` that it has."""
     return [own for name in names for own in table.colnames if plain(own) == plain(name)]
 

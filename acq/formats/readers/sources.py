@@ -43,7 +43,7 @@ class Opener:
         counted = [
             role
             for role in own
-            if role in self.mapping.sources and not self._own_sheet(paths[role], role)
+            if role in self.mapping.sources and not self._has_own_sheet(paths[role], role)
         ]
         # The small files come first, so that a mistake in one is found before the long wait.
         roles = [role for role in reversed(paths) if role not in counted]
@@ -59,7 +59,7 @@ class Opener:
             self._opened[key] = self._lab_file(path)
         return self._opened[key]
 
-    def _own_sheet(self, path: Path, role: str) -> bool:
+    def _has_own_sheet(self, path: Path, role: str) -> bool:
         return is_workbook(path) and has_sheet(path, role, self.mapping)
 
     def _lab_file(self, path: Path) -> Source:
@@ -107,7 +107,7 @@ def paths_for(
     """Where each role comes from: its own option, or else the file, or a folder's tables."""
     paths = {}
     for role in ROLES:
-        if path := given[role] or (file and _within(file, role, mapping)):
+        if path := given[role] or (file and _path_for_role(file, role, mapping)):
             paths[role] = path
             if not maestro.files(path):
                 path.stat()
@@ -125,7 +125,7 @@ def paths_for(
     }
 
 
-def _within(file: Path, role: str, mapping: Mapping) -> Path | None:
+def _path_for_role(file: Path, role: str, mapping: Mapping) -> Path | None:
     if (file / "signals.csv").is_file():
         table = file / f"{role}.csv"
         if role == "signals" or not table.is_file():

@@ -25,7 +25,7 @@ from hardware.drivers.lsl.streams import marker_value, usual_interval_s
 
 _EVENT_TYPES = "marker", "event", "trigger", "spike"
 _SLOWEST_SIGNAL_HZ, _FEWEST_SAMPLES = 20, 50  # of an irregular stream that is not of events
-_SURVEY_S, _WANDER_OVER_S = 10, 5
+_JITTER_SAMPLE_S, _WANDER_OVER_S = 10, 5
 _WANDER_S = 0.0005  # a device's clock that strays further from a constant rate keeps its own times
 
 
@@ -39,9 +39,9 @@ def read(path: Path, options: ReadOptions) -> Source:
 
     source = Source(path)
     opener = open if path.suffix.lower() == ".xdf" else gzip.open
-    with reading(path, "an XDF file"), _complaints() as complaints, opener(path, "rb") as file:
+    with reading(path, "an XDF file"), _captured_log() as log_records, opener(path, "rb") as file:
         streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
-    if any(record.levelno >= logging.ERROR for record in complaints):
+    if any(record.levelno >= logging.ERROR for record in log_records):
         source.notes.append(f"{path.name} is damaged; all that could be read of it was taken")
     streams = [stream for stream in streams if len(stream["time_stamps"])]
     if not streams:
@@ -110,7 +110,7 @@ def _numbered(
     None if the timestamps do not bear out the stated rate.
     """
     numbering, second = SampleNumbering(rate_hz), max(1, round(rate_hz))
-    numbering.jitter.add(stamps_s[: _SURVEY_S * second])
+    numbering.jitter.add(stamps_s[: _JITTER_SAMPLE_S * second])
     places = np.arange(len(stamps_s))
     parts = (slice(first, first + second) for first in range(0, len(places), second))
     blocks = [block for part in parts for block in numbering.push(stamps_s[part], places[part])]
@@ -157,7 +157,7 @@ def _field(element: dict[str, Any], tag: str) -> str:
 
 
 @contextmanager
-def _complaints() -> Iterator[list[logging.LogRecord]]:
+def _captured_log() -> Iterator[list[logging.LogRecord]]:
     """pyxdf only logs the damage that it skips, and with a traceback."""
     logger, handler = logging.getLogger("pyxdf"), BufferingHandler(1 << 30)
     logger.addHandler(handler)

@@ -26,8 +26,8 @@ class Bins:
         if (bad := (counts < 0) | (counts % 1 != 0) | (counts > 1e4)).any():
             row = int(bad.argmax())
             raise InputError(f"{rows.place(row)}: {counts[row]:g} is not a count of spikes")
-        owners, shares = firing.spread(counts)
-        return owners, rows.numbers("time")[owners] + shares * self.width_s
+        bin_rows, fractions = firing.spread(counts)
+        return bin_rows, rows.numbers("time")[bin_rows] + fractions * self.width_s
 
 
 def find_bins(
@@ -40,8 +40,8 @@ def find_bins(
     """
     all_times = head.numbers("time")
     firing.refuse_trace(all_times, f"{table.path}: time")
-    own = np.array(cells) == cells[0]
-    steps = np.diff(all_times[own])
+    of_first_cell = np.array(cells) == cells[0]
+    steps = np.diff(all_times[of_first_cell])
     step = float(np.median(steps)) if len(steps) >= _FEWEST_BINS else 0.0
     even = step > 0 and np.mean(np.abs(steps / step - 1) < 0.06) > 0.9
     others = {i: each.text for i, each in enumerate(table.headings) if i not in understood}
@@ -51,7 +51,7 @@ def find_bins(
     asked = [i for i in others if others[i] in table.mapping.listed("spikes")]
     if asked:
         table.mapping.found("", "spikes", table.mapping.sources["spikes"])
-    values = {index: _numbers(head, index, own) for index in asked or named or others}
+    values = {index: _numbers(head, index, of_first_cell) for index in asked or named or others}
     columns = [
         index
         for index, each in values.items()

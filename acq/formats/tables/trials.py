@@ -10,7 +10,7 @@ import numpy as np
 from msgspec.structs import fields, replace
 
 from acq.errors import InputError
-from acq.formats.mapping import alike
+from acq.formats.mapping import similar_name_notes
 from acq.formats.tables.table import Table, TableRows
 from decoder.condition import Condition
 from decoder.settings import LONGEST_WINDOW_MS
@@ -89,7 +89,7 @@ def review(path: Path, onsets: Onsets, spikes_s: tuple[float, float] | None) -> 
             f"{quiet} of {len(times)} trials are before the first spike or after the last; if "
             "the cell was held throughout, the spikes and the trials are not on one clock"
         )
-    return notes + alike((condition.name for _, condition in onsets), "conditions")
+    return notes + similar_name_notes((condition.name for _, condition in onsets), "conditions")
 
 
 def _column(rows: TableRows, name: str) -> Sequence[Any]:

@@ -33,11 +33,11 @@ def validity_column(table: Table, eye_column: int, notes: list[str]) -> int | No
     names = [plain(each.text) for each in table.headings]
     eye = names[eye_column]
 
-    def likeness(name: str) -> tuple[bool, int]:
+    def similarity(name: str) -> tuple[bool, int]:
         same_side = any(side in name and side in eye for side in ("left", "right"))
         return same_side, sum(eye.startswith(name[: end + 1]) for end in range(len(name)))
 
-    rated = {i: likeness(name) for i, name in enumerate(names) if re.search(_NAMED, name)}
+    rated = {i: similarity(name) for i, name in enumerate(names) if re.search(_NAMED, name)}
     best = [index for index in rated if rated[index] == max(rated.values())]
     if len(best) > 1:
         example = option("--map", "valid", table.headings[best[0]].text)

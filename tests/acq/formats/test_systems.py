@@ -90,9 +90,9 @@ def test_legacy_open_ephys_gives_one_trial_a_pulse():
     from neo.rawio.openephysrawio import events_dtype
 
     from acq.formats.channels import Source, Times
-    from acq.formats.readers.systems.open_ephys import mend_legacy
+    from acq.formats.readers.systems.open_ephys import correct_legacy
 
     rows = np.array([(t, 0, 3, 100, level, 2, 0) for t, level in ((10, 1), (40, 0))], events_dtype)
     source = Source(None, times=[Times("all_channels", rows["timestamp"], "events")])
-    mend_legacy(source, SimpleNamespace(_events_memmap={0: rows}, _event_sampling_rate=10))
+    correct_legacy(source, SimpleNamespace(_events_memmap={0: rows}, _event_sampling_rate=10))
     assert [*source.times[0].values, *source.times[0].durations] == [1, 3]

@@ -63,7 +63,7 @@ class Asc:
                     if len(self._rows) == _ROWS_AT_ONCE:
                         self._flush()
                 elif words := line.split():
-                    self._line(line, words)
+                    self._parse_line(line, words)
             self._flush()
         except (ValueError, LookupError) as error:
             raise InputError(f"{self._path}, at or before line {number}: {error}") from None
@@ -73,13 +73,13 @@ class Asc:
             self.rate_hz, np.array(self._starts) / 1000, np.array([*self._edges, self._count])
         )
 
-    def _line(self, line: str, words: list[str]) -> None:
+    def _parse_line(self, line: str, words: list[str]) -> None:
         match words:
             case ["START", *_]:
                 self._flush()
                 self._last, self.closed = -np.inf, False
             case ["SAMPLES", kind, *rest]:
-                self._begin(kind, rest)
+                self._begin_block(kind, rest)
             case ["END", *rest]:
                 self._flush()
                 self._eyes, self.closed = [], True
@@ -113,7 +113,7 @@ class Asc:
             if self._eyes and self.blocks[-1].first_row == self._count and not self._rows:
                 self.blocks[-1].screen = self.screen
 
-    def _begin(self, kind: str, words: list[str]) -> None:
+    def _begin_block(self, kind: str, words: list[str]) -> None:
         self._flush()
         if kind != "GAZE":
             raise ValueError(
@@ -138,9 +138,9 @@ class Asc:
                 column.append(values if part == "pupil" else values / self._prescaler)
             else:
                 column.append(np.full(len(table), np.nan))
-        self._time(table[:, 0])
+        self._add_timestamps(table[:, 0])
 
-    def _time(self, times: np.ndarray) -> None:
+    def _add_timestamps(self, times: np.ndarray) -> None:
         """At 2 kHz, two samples may share a stamp. A run that starts with the second is told so."""
         steps, period = np.diff(times, prepend=self._last), 1000 / self.rate_hz
         if (steps < 0).any():

@@ -110,11 +110,11 @@ def _pixel_sizes(
 ) -> dict[str, float]:
     """In degrees, for an axis that `--unit` leaves out."""
     given = [role for role in _AXES.values() if mapping.given("signals", role)]
-    cure = "--unit eye_h={:.3g}deg/px --unit eye_v={:.3g}deg/px"
+    flags = "--unit eye_h={:.3g}deg/px --unit eye_v={:.3g}deg/px"
     if resolution is not None:
         x, y = (1 / resolution).tolist()
         note = (
-            f"gaze is scaled by the tracker's own figure for the screen, as by {cure.format(x, y)}"
+            f"gaze is scaled by the tracker's own figure for the screen, as by {flags.format(x, y)}"
         )
     elif given:
         x = y = abs(mapping.scale("signals", given[0], "px", "gaze"))
@@ -123,7 +123,7 @@ def _pixel_sizes(
         x = y = _USUAL_DEG_PER_PX
         note = (
             "the file does not give a pixel's size, so the eye is uncalibrated and M, B and K with "
-            f"it; put your own figures in {cure.format(x, y)}"
+            f"it; put your own figures in {flags.format(x, y)}"
         )
     notes += [note] * (len(given) < 2)
     return {"x": x, "y": y}
@@ -148,8 +148,8 @@ def _variable(path: Path, asc: Asc, name: str, times: np.ndarray) -> np.ndarray:
             case ["TRIAL_VAR", key, value]:
                 variables[key][bisect(starts, time)] = value
     if name not in variables or not starts:
-        cure = suggestion(name, sorted(variables))
-        raise InputError(f"{path}: no TRIALID with a TRIAL_VAR {name}{cure}")
+        hint = suggestion(name, sorted(variables))
+        raise InputError(f"{path}: no TRIALID with a TRIAL_VAR {name}{hint}")
     return np.array([variables[name].get(bisect(starts, time), "") for time in times])
 
 

@@ -71,20 +71,20 @@ def read(
     for time, group in steps:
         if any(code not in (_ACCURACY, _END) for _, code, _, _ in group):
             plan.segments.append(time)
-        stirred, uncertain = set[int](), False
+        accelerated, depends_on_animal = set[int](), False
         for _, code, target, value in group:
             if code in _VELOCITIES:
                 parts[target][_VELOCITIES[code][0]] = value / _VELOCITIES[code][1]
             elif code == _PERTURB or (code in _ACCELERATIONS and value):
-                stirred.add(target)
+                accelerated.add(target)
             elif code in (_ON, _OFF):
                 (shown.add if code == _ON else shown.discard)(target)
             elif code == _RECORD:
                 plan.recorded_from = time
             elif code == _SPECIAL:
                 chosen = target == _DURATION_BY_CHOICE and header.chose_first_target
-                uncertain = target == _SKIP_ON_SACCADE or chosen
-        active = stirred | {target for target in parts if any(parts[target])}
+                depends_on_animal = target == _SKIP_ON_SACCADE or chosen
+        active = accelerated | {target for target in parts if any(parts[target])}
         # A target that is seen outranks one that is not, such as the chair, that moved before it.
         best = max(((target in shown, -target) for target in active), default=None)
         if best and (moving is None or best[0] > moving[0]):
@@ -95,7 +95,7 @@ def read(
         elif moving and (first := plan.motion) and any(first.velocity):
             changed = _velocity(parts[moving[1]], targets.get(moving[1])) != first.velocity
             first.stop = min(first.stop, time) if changed else first.stop
-        if uncertain:
+        if depends_on_animal:
             break
     return plan
 

@@ -25,7 +25,7 @@ _DEG_PER_COUNT, _DEG_S_PER_COUNT = 0.025, 0.0918892
 _LIMITS = -2048.0, 2047.0
 _USUAL_SMOOTHING_MS = 20
 _PAUSE_S = 1.0  # between files that do not say when they began
-_SURELY_HEARD = 10  # spikes a file: a unit that usually has more, and has none, was not held
+_MIN_SPIKES_PER_FILE = 10  # spikes a file: a unit that usually has more, and has none, was not held
 
 
 def files(path: Path) -> list[Path]:
@@ -64,19 +64,19 @@ def read(path: Path, options: ReadOptions) -> Source:
 def _without_running_mean(source: Source, width_ms: int) -> None:
     """Maestro's velocity from an EyeLink is a causal running mean, which is late by half of it."""
     by_role = {each.role: each for each in source.analogs}
-    said = f"Maestro smoothed the EyeLink's velocity over {width_ms} ms"
+    cause = f"Maestro smoothed the EyeLink's velocity over {width_ms} ms"
     for axis in SIGNALS[:2]:
         if (velocity := by_role.get(f"{axis}_vel")) is None:
             continue
         if axis in by_role:
             velocity.role = ""
-            source.notes.append(f"{said}, so {velocity.name} is not used; the position gives it")
+            source.notes.append(f"{cause}, so {velocity.name} is not used; the position gives it")
         else:
             clock = velocity.timing()
             earlier_s = clock.starts_s - (width_ms + 1) / 2000
             velocity.timing = partial(Clock, clock.rate_hz, earlier_s, clock.edges)
             source.notes.append(
-                f"{said}, so {velocity.name} was moved earlier by half of that; M is still blurred"
+                f"{cause}, so {velocity.name} was moved earlier by half of that; M is still blurred"
             )
 
 
@@ -120,7 +120,9 @@ class _Series:
         self._edges = [0]
         self._lines: dict[int, Spool] = defaultdict(partial(Spool, scratch))
         self._trains: dict[int, Spool] = defaultdict(partial(Spool, scratch))
-        self._heard: dict[int, set[int]] = defaultdict(set)  # the files that have each train
+        self._files_with_train: dict[int, set[int]] = defaultdict(
+            set
+        )  # the files that have each train
 
     def add(self, header: MaestroHeader) -> None:
         records, source = Records(header), self._source
@@ -150,7 +152,7 @@ class _Series:
                 if len(times):
                     gathered[number].append(start_s + times)
         for number in records.trains:
-            self._heard[number].add(len(self._spans))
+            self._files_with_train[number].add(len(self._spans))
         source.invalid += [
             (start_s + first, start_s + stop, "blink") for first, stop in records.blinks
         ]
@@ -183,10 +185,15 @@ class _Series:
             channel.quality = "unsorted" if self._trains else ""
             yield channel
         for number, times in sorted(self._trains.items()):
-            train, heard = Times(f"sorted{number}", times, "spikes", "s"), self._heard[number]
-            if len(heard) < len(self._spans) and len(times) >= _SURELY_HEARD * len(heard):
+            train, files_with_train = (
+                Times(f"sorted{number}", times, "spikes", "s"),
+                self._files_with_train[number],
+            )
+            if len(files_with_train) < len(self._spans) and len(
+                times
+            ) >= _MIN_SPIKES_PER_FILE * len(files_with_train):
                 ends = [*(first for first, _ in self._spans), self._spans[-1][1]]
-                train.held = [(ends[index], ends[index + 1]) for index in heard]
+                train.held = [(ends[index], ends[index + 1]) for index in files_with_train]
             yield train
         yield from self.trials.segments()
 

@@ -15,7 +15,7 @@ from acq.formats.readers.maestro.targets import read_targets
 RECORD_BYTES = 1024
 TICK_S = 1e-5  # of the timer that stamps events
 
-_TAG_BYTES, _MOST_CHANNELS, _NO_MORE = 8, 16, 0x7FFFFFFF
+_TAG_BYTES, _MOST_CHANNELS, _END_OF_DATA = 8, 16, 0x7FFFFFFF
 _ANALOG, _LINE_0, _LINE_1, _OTHER_LINES, _TRIAL_CODES, _EDITS = range(6)
 _TARGETS = 65
 _SORTED = range(8, 58)  # in each of several banks
@@ -97,14 +97,14 @@ class Records:
         tags = table[:, 0] + 256 * table[:, 1].astype(int) * np.isin(table[:, 0], _SORTED)
         for tag in np.unique(tags).tolist():
             self._bodies[tag] = table[tags == tag, _TAG_BYTES:].ravel()
-        self.samples = _expand(self._bodies[_ANALOG], len(header.channels))
+        self.samples = _decompress(self._bodies[_ANALOG], len(header.channels))
         self.codes = self._bodies[_TRIAL_CODES].view("<i2").reshape(-1, 2).tolist()
         self.targets = dict(
             enumerate(read_targets(self._bodies[_TARGETS].tobytes(), header.version))
         )
         self.lines = {0: self._ticks(_LINE_0) * TICK_S, 1: self._ticks(_LINE_1) * TICK_S}
         others = self._bodies[_OTHER_LINES].view("<i4").reshape(-1, 2)
-        masks, times = others[others[:, 1] != _NO_MORE].T
+        masks, times = others[others[:, 1] != _END_OF_DATA].T
         self.lines |= {line: times[masks >> line & 1 == 1] * TICK_S for line in range(2, 16)}
         self.blinks = _blinks(masks, times / 1000, len(self.samples) / header.rate_hz)
         ticks = {
@@ -112,15 +112,15 @@ class Records:
             for tag in list(self._bodies)
             if tag % 256 in _SORTED
         }
-        self.is_discarded = _edit(self._bodies[_EDITS].view("<i4").tolist(), ticks)
+        self.is_discarded = _apply_edits(self._bodies[_EDITS].view("<i4").tolist(), ticks)
         self.trains = {number: each * TICK_S for number, each in ticks.items()}
 
     def _ticks(self, tag: int) -> np.ndarray:
         intervals = self._bodies[tag].view("<i4")
-        return intervals[intervals != _NO_MORE].cumsum(dtype=np.int64)
+        return intervals[intervals != _END_OF_DATA].cumsum(dtype=np.int64)
 
 
-def _expand(data: np.ndarray, channels: int) -> np.ndarray:
+def _decompress(data: np.ndarray, channels: int) -> np.ndarray:
     """Each sample is a step from the last: one byte, or two if the first has its top bit set."""
     rows, high = np.arange(len(data)), data >= 0x80
     # Among bytes with the top bit set, the first of a run starts a step, and so does every other.
@@ -141,7 +141,7 @@ def _blinks(masks: np.ndarray, times: np.ndarray, length_s: float) -> list[tuple
     return list(zip(starts, [*ends, length_s], strict=False))
 
 
-def _edit(numbers: list[int], trains: dict[int, np.ndarray]) -> bool:
+def _apply_edits(numbers: list[int], trains: dict[int, np.ndarray]) -> bool:
     """Make an analyst's changes to the sorted trains. Returns whether they discarded the trial."""
     at, discarded = 1, False  # the first number counts the edits
     while at < len(numbers) and (action := numbers[at]) not in (0, _FILLER):

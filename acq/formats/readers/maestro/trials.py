@@ -24,7 +24,7 @@ class Trials:
     def __init__(self) -> None:
         self._rows: list[tuple[float, str, float, float, float]] = []
         self._segments: dict[int, list[tuple[float, str]]] = defaultdict(list)
-        self._still = 0
+        self._motionless = 0
 
     def add(self, header: MaestroHeader, plan: TrialPlan, start_s: float, length_s: float) -> None:
         def seconds(tick: int) -> float:
@@ -34,7 +34,7 @@ class Trials:
             if 0 <= seconds(tick) < length_s:
                 self._segments[number].append((start_s + seconds(tick), header.name))
         if (motion := plan.motion) is None or not 0 <= seconds(motion.start) < length_s:
-            self._still += 1
+            self._motionless += 1
             return
         # The plan gives the length, so that a trial which was broken off runs into a gap.
         onset_s, most_s = seconds(motion.start), LONGEST_WINDOW_MS / 1000
@@ -45,9 +45,9 @@ class Trials:
         self._rows.append((start_s + onset_s, header.name, *described))
 
     def table(self, path: Path, mapping: Mapping, notes: list[str]) -> Table | None:
-        if self._still and "trials" not in mapping.sources:
+        if self._motionless and "trials" not in mapping.sources:
             notes.append(
-                f"no target starts to move in {self._still} file(s), which give no trial; a "
+                f"no target starts to move in {self._motionless} file(s), which give no trial; a "
                 f"segment can be the onset, as in --map trials=segment{max([0, *self._segments])}"
             )
         if not self._rows:
@@ -56,10 +56,10 @@ class Trials:
             (name, as_label(direction), as_label(speed))
             for _, name, direction, speed, _ in self._rows
         ]
-        variety = Counter(name for name, _, _ in set(kinds))
+        kinds_per_name = Counter(name for name, _, _ in set(kinds))
         columns = dict(zip(_COLUMNS, zip(*self._rows, strict=True), strict=True))
         columns["condition"] = tuple(
-            "/".join(each) if variety[each[0]] > 1 else each[0] for each in kinds
+            "/".join(each) if kinds_per_name[each[0]] > 1 else each[0] for each in kinds
         )
         return ArrayTable(path, {Heading(k): v for k, v in columns.items()}, "trials", mapping)
 

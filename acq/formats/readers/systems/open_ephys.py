@@ -44,7 +44,7 @@ class _Numbering:
         return self.zero_s + firsts / self.rate_hz, np.diff([*rows, count])[: len(firsts)]
 
 
-def mend(source: Source, reader: Any) -> None:
+def correct(source: Source, reader: Any) -> None:
     signals = [each for block in reader._sig_streams.values() for each in block.values()]
     events = [each for block in reader._evt_streams.values() for each in block.values()]
     shared = all(_stream(each, True).synchronized for part in signals for each in part.values())
@@ -118,7 +118,7 @@ def _for_each_sample(stream: _Numbering, about: dict[str, Any], notes: list[str]
     return replace(stream, numbers=Lazy(samples, read))
 
 
-def mend_legacy(source: Source, reader: Any) -> None:
+def correct_legacy(source: Source, reader: Any) -> None:
     """neo gives both edges of a pulse one label."""
     if source.times and reader._events_memmap:
         rows = np.concatenate(list(reader._events_memmap.values()))

@@ -14,7 +14,7 @@ from acq.formats.vectors import check_whole, end_to_end
 _CONTINUOUS = 5
 
 
-def mend(source: Source, reader: Any) -> None:
+def correct(source: Source, reader: Any) -> None:
     numbers = {str(each["name"]): int(each["id"]) for each in reader.header["signal_channels"]}
     indexed = [
         (each, reader._data_blocks[_CONTINUOUS][numbers[each.name]]) for each in source.analogs

@@ -13,7 +13,7 @@ from acq.formats.channels import Source
 _BITS = 16
 
 
-def mend(source: Source, reader: Any) -> None:
+def correct(source: Source, reader: Any) -> None:
     lines = [int(name.removeprefix("XD")) for name in reader.header["event_channels"]["name"]]
     words = [each for each in source.analogs if each.name.startswith("XD")]
     for number, word in enumerate(words):
