@@ -69,7 +69,7 @@ class Aligned:
             )
             for column, reader in enumerate(self._readers):
                 values[:, column] = reader.read(first, stop)
-            is_complete = np.isfinite(values[:, : self._needed]).all(axis=1)
+            is_complete = np.all(np.isfinite(values[:, : self._needed]), axis=1)
             for begin, end in true_runs(is_complete).tolist():
                 block = Samples(first + begin, values[begin:end])
                 yield from block.split(round(self.rate_hz), self.rate_hz)
@@ -123,7 +123,7 @@ class _Reader:
         return values
 
     def _interpolate(self, run: int, first: int, stop: int) -> np.ndarray:
-        """A cubic through the four nearest samples. Unlike a spline, it keeps a NaN local."""
+        """Lagrange's cubic through the four nearest samples. A spline would spread a NaN."""
         from decoder.signal.filters import boxcar, centred
 
         source_rows = self._edges[run] + (np.arange(first, stop) - self._starts[run]) * self._step

@@ -76,13 +76,13 @@ def stamped(rate_hz: float, starts_s: np.ndarray, sizes: np.ndarray) -> Clock:
 
 
 def check_rate(rate_hz: float, what: object, key: str = "time") -> None:
-    """`key` is the name under which `--unit` would mend the times, or "" if it would not."""
+    """`key` is the name that `--unit` takes to rescale these times, or "" if there is none."""
     if 0.98 * SLOWEST_HZ <= rate_hz <= 1.005 * FASTEST_HZ:
         return
     message = f"{what}: {rate_hz:g} Hz is not within {SLOWEST_HZ} to {FASTEST_HZ:,} Hz"
     if key and 0 < rate_hz < SLOWEST_HZ:
         guesses = ("ms", "milliseconds"), ("us", "microseconds"), ("ns", "nanoseconds")
-        unit, guess = guesses[(rate_hz < 0.029) + (rate_hz < 2.9e-5)]
+        unit, guess = guesses[0 if rate_hz >= 0.029 else 1 if rate_hz >= 2.9e-5 else 2]
         message = (
             f"{what}: time steps by {1 / rate_hz:g}, which as seconds is under {SLOWEST_HZ} Hz; "
             f"if it is in {guess}, add --unit {key}={unit}"
@@ -110,6 +110,7 @@ def clock_of(times: Vector, place: Callable[[int], str] | None = None) -> Clock:
     head = times[:_CHUNK]
     longest, rounding = _step_limit_and_rounding(np.diff(head))
     edges = _run_edges(times, longest, longest < 2 * rounding, place or "row {}".format)
+    # Regress time on the sample's index, with one period and an intercept for each run.
     counts, origin_s = np.diff(edges).astype(float), float(head[0])
     means, products = np.zeros(len(counts)), np.zeros(len(counts))
     for run, index, time in _by_run(times, edges):
@@ -132,7 +133,8 @@ def clock_of(times: Vector, place: Callable[[int], str] | None = None) -> Clock:
     on_grid = np.average(means, weights=counts) + (numbers - centre) * joint_period
     separate_error = _max_deviation(times, edges, origin_s + starts, period)
     max_error = _max_deviation(times, edges, origin_s + on_grid, joint_period)
-    if unbroken := max_error <= 1.2 * max(separate_error, rounding / 2) + 1e-6:
+    unbroken = max_error <= 1.2 * max(separate_error, rounding / 2) + 1e-6
+    if unbroken:
         period, starts = joint_period, on_grid
     else:
         max_error = separate_error

@@ -1,4 +1,4 @@
-"""The refusal of a file that could be read, but of which the user must say more."""
+"""The error for a file that can be read, but needs options such as `--map` to be understood."""
 
 from collections.abc import Iterable
 

@@ -95,7 +95,7 @@ class ImportedSignals:
         self.notes += self._plausibility.notes
 
     def _with_positions(self, blocks: Iterator[Samples]) -> Iterator[Samples]:
-        """By trapezoids, which delay nothing. After a gap the sum starts again from zero."""
+        """Integrates velocity by the trapezoid rule, which adds no delay. A gap resets it to 0."""
         columns = list(self._integrated.values())
         gain, zero = np.array([(self.channels[i].gain, self.channels[i].zero) for i in columns]).T
         position, stop = np.zeros(len(columns)), 0
@@ -182,7 +182,7 @@ def _has_same_rate(channel: Analog, eye: Analog) -> bool:
 
 
 def _as_exported(channel: Channel, old: Channel | None) -> Channel:
-    """With its unit, and its range in degrees, which is a hair narrower to allow for rounding."""
+    """With its unit, and its range in degrees, which is slightly narrowed for rounding."""
     if old is None:
         return channel
     channel = structs.replace(channel, unit=channel.unit or old.unit)

@@ -126,12 +126,12 @@ class Conversion:
         self._notes, self._trials = notes, len(trial_onsets)
 
     def events(self, progress: Callable[[float], None] = lambda _: None) -> Iterator[Event]:
-        """They can be had only once."""
+        """The events can be read only once."""
         signals = self._signals
         return self._stream.events(signals.blocks(progress), signals.count, self._main.path)
 
     def notes(self) -> list[str]:
-        """They are complete once the events have been taken."""
+        """The notes are complete only after all the events have been read."""
         return self._notes + self._signals.notes + self._retimer.notes + self._spikes.notes()
 
     def summary(self, out: str) -> Imported:

@@ -1,4 +1,4 @@
-"""What a file tells of beside signals, spikes and trials: bad spans, and spare events."""
+"""What a file holds besides signals, spikes and trials: invalid spans, and unused events."""
 
 from collections.abc import Iterator
 

@@ -22,7 +22,7 @@ class PulseTrain:
 
 @dataclass(frozen=True)
 class ClockMapping:
-    """Points on the map from their clock to ours, and how far each shared pulse is from it."""
+    """Points on the map from the other clock to the reference, and each shared pulse's error."""
 
     other: np.ndarray
     reference: np.ndarray
@@ -38,9 +38,9 @@ class ClockMapping:
 
 
 def candidates(reference: PulseTrain, other: PulseTrain) -> list[tuple[int, int]]:
-    """Pairs of pulses, ours and theirs, around which the trains agree about as well as anywhere.
+    """Pairs of indices (reference, other) around which the two trains agree best.
 
-    They are all for one pulse of theirs, so more than one means that the pattern repeats.
+    All the pairs have the same pulse of `other`, so more than one means that the pattern repeats.
     """
     best: tuple[int, list[tuple[int, int]]] = (0, [])
     starts = np.linspace(0, max(0, len(other.times) - _PATTERN_PULSES // 4), 12).astype(int)
@@ -62,7 +62,7 @@ def candidates(reference: PulseTrain, other: PulseTrain) -> list[tuple[int, int]
 
 
 def pairs(reference: PulseTrain, other: PulseTrain, known: tuple[int, int]) -> np.ndarray:
-    """Rows of our time and theirs, found by walking both ways from a pair that is known."""
+    """Rows of (reference time, other time), found by searching both ways from a known pair."""
     found = [(reference.times[known[0]], other.times[known[1]])]
     for walk in range(known[1] + 1, len(other.times)), range(known[1] - 1, -1, -1):
         last = found[0]
@@ -75,7 +75,7 @@ def pairs(reference: PulseTrain, other: PulseTrain, known: tuple[int, int]) -> n
 
 
 def fit_mapping(shared: np.ndarray) -> ClockMapping | None:
-    """Play the pairs to the map that two live devices use, which follows a changing drift."""
+    """Feed the pairs to the `ClockMap` of two live devices, which follows a changing drift."""
     clock, syncs, last_us = ClockMap(), [], -np.inf
     origin = shared[0]  # the live map's clocks start near 0
     for reference_us, other_us in np.rint((shared - origin) * 1e6).astype(int).tolist():

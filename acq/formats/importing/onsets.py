@@ -15,7 +15,7 @@ _SHORTEST_STIMULUS_S = 0.105
 
 
 def read(source: Source, mapping: Mapping, aborts_are_known: bool) -> trials.Onsets:
-    """An export's details bring its aborts back, and the fits then reject those trials."""
+    """With `aborts_are_known`, aborted trials are kept, because the fits will reject them."""
     if source.trials is None or ("trials" in mapping.sources and (source.times or source.analogs)):
         found, timed = _from_events(source, mapping)
     else:

@@ -1,4 +1,4 @@
-"""Weaving what was imported into one stream of events."""
+"""Merging what was imported into one stream of events."""
 
 import heapq
 from collections import deque

@@ -21,7 +21,8 @@ def velocity_of(position: Analog, role: str, gain: float) -> Analog:
         moves = np.nan_to_num(np.diff(gain * np.asarray(position.raw[low:high], float)))
         moves = _between_frames(_without_steps(moves, reach), reach)
         a, b, c, d = np.lib.stride_tricks.sliding_window_view(np.pad(moves, 2, "edge"), 4).T
-        return ((7 * (b + c) - a - d) / 12 * rate_hz)[first - low : stop - low]  # five points
+        velocity = (7 * (b + c) - a - d) / 12 * rate_hz  # the five-point central difference
+        return velocity[first - low : stop - low]
 
     return Analog(role, "deg/s", Lazy(len(position.raw), read), position.timing, converted=True)
 

@@ -131,11 +131,8 @@ def _check_degrees(table: Table, directions: list[float]) -> None:
     if not found or found[1] or table.mapping.given("trials", "direction"):
         return
     twelfths = np.array(directions) * 12 / math.pi
-    if (
-        twelfths.any()
-        and (abs(twelfths - twelfths.round()) < 0.02).all()
-        and abs(twelfths).max() < 25
-    ):
+    are_multiples_of_15_deg = (abs(twelfths - twelfths.round()) < 0.02).all()
+    if twelfths.any() and are_multiples_of_15_deg and abs(twelfths).max() < 25:
         raise InputError(
             f"{table.path}: the directions look like radians; add --unit direction=rad, or "
             "--unit direction=deg if they are not"

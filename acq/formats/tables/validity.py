@@ -94,6 +94,6 @@ class Validity:
             return 1, np.inf, "not 0"
         if highest != 1:
             return _DOUBTFUL_CODE, np.inf, f"{_DOUBTFUL_CODE} or more"
-        # Trackers differ on whether 0 or 1 is good. Under the bad one the position is not live.
+        # Trackers differ on whether 0 or 1 is good. The bad one is where the position freezes.
         at_zero, at_one = frozen / total.clip(1)
         return (1, np.inf, "1") if total[0] and at_one > at_zero + 0.5 else (-np.inf, 1, "0")

@@ -62,7 +62,7 @@ class TrialPlan:
 def read(
     pairs: list[list[int]], header: MaestroHeader, targets: dict[int, VideoTarget]
 ) -> TrialPlan:
-    """Raises ValueError at a code that is not known. Times that hang on the animal are left out."""
+    """Raises ValueError at a code that is not known. It stops where the animal sets the timing."""
     plan, shown = TrialPlan(), set[int]()
     parts: dict[int, list[float]] = defaultdict(lambda: [0.0] * 4)
     moving: tuple[bool, int] | None = None  # whether the target that moves is seen, and its number

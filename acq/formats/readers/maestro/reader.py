@@ -62,7 +62,7 @@ def read(path: Path, options: ReadOptions) -> Source:
 
 
 def _without_running_mean(source: Source, width_ms: int) -> None:
-    """Maestro's velocity from an EyeLink is a causal running mean, which is late by half of it."""
+    """Maestro's velocity from an EyeLink is a causal running mean, late by half its width."""
     by_role = {each.role: each for each in source.analogs}
     cause = f"Maestro smoothed the EyeLink's velocity over {width_ms} ms"
     for axis in SIGNALS[:2]:
