@@ -66,8 +66,8 @@ def result_view(result: Result, truth: Truth, all_fits: bool) -> RenderableType:
     """A row and the verdict for each cell. With `all_fits`, a row for every fit."""
     if result.behaviour and not result.fits:
         return Group(*eye_lines(result), *map(_notice, eye_notes(result)), *_of_recording(result))
-    everyone = _by_cell(result.fits)
-    cells = everyone if all_fits else dict(islice(everyone.items(), _RESULT_CELLS))
+    all_cells = _by_cell(result.fits)
+    cells = all_cells if all_fits else dict(islice(all_cells.items(), _RESULT_CELLS))
     shown = result.fits if all_fits else [leading_fit(fits) for fits in cells.values()]
     table = every_fit(cells, truth) if all_fits else one_fit_each(shown, truth)
     notes = [*_legend(shown, result.trials.cuts, all_fits), *_units(shown)]
@@ -83,7 +83,7 @@ def result_view(result: Result, truth: Truth, all_fits: bool) -> RenderableType:
         *_verdicts(result, cells),
         *(Text(line, style="dim") for line in _checks(shown)),
         *_notices_of_fits(result, cells, all_fits),
-        *_other_cells(result, {name: everyone[name] for name in everyone if name not in cells}),
+        *_other_cells(result, {name: all_cells[name] for name in all_cells if name not in cells}),
     )
 
 
@@ -166,7 +166,7 @@ def _notices_of_fits(
                 elif fit is leading and each.code != "unconfirmed":  # which the legend has
                     noted[each].append(cell)
     about = [(f"{cell} ({', '.join(names)})", each) for (cell, each), names in warned.items()]
-    about += [(_some(names), each) for each, names in noted.items()]
+    about += [(_listed_cells(names), each) for each, names in noted.items()]
     return [_notice(structs.replace(each, cell=names)) for names, each in about]
 
 
@@ -185,11 +185,11 @@ def _checks(fits: Sequence[Fit]) -> list[str]:
     for fit in fits:
         for text in confirmation(fit), richer_gain(fit.richer_model):
             cells[text].append(fit.cell)
-    lines = [f"{_some(names)}: {text}." for text, names in cells.items() if text]
+    lines = [f"{_listed_cells(names)}: {text}." for text, names in cells.items() if text]
     return lines[:_MOST_CHECK_LINES]
 
 
-def _some(cells: Sequence[str]) -> str:
+def _listed_cells(cells: Sequence[str]) -> str:
     others = len(cells) - _MOST_NAMED
     return ", ".join(cells[:_MOST_NAMED]) + (f" and {others} more" if others > 0 else "")
 

@@ -44,9 +44,8 @@ def choose(found: dict[str, Quality], asked: list[str]) -> tuple[dict[str, str],
     for quality in "multi-unit", "unsorted", "noise":
         names = [name for name in found if found[name] == quality]
         if kept := [name for name in names if name in cells]:
-            notes.append(
-                f"{_named(kept)}: taken though {quality}, so a fit may not be one neuron's"
-            )
+            named = _named(kept)
+            notes.append(f"{named}: taken though {quality}, so a fit may not be one neuron's")
         elif names and not asked:
             notes.append(
                 f"{_named(names)}: left out as {quality}; to choose for yourself, list the units as "

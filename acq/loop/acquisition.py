@@ -33,7 +33,9 @@ _BLINK_S = 1.0
 _SILENCE_S = 0.25  # a real device that sends no samples for this long has lost the eye
 _POLL_S = 0.02  # how far a mock may run on while the run is ending
 _LONGEST_BRAKING_S = 60.0  # a device that never says that the head is at rest must not hold a stop
-_IN_DOUBT = "the rig was lost as it gave a reward, which is counted but may not have been given"
+_REWARD_IN_DOUBT = (
+    "the rig was lost as it gave a reward, which is counted but may not have been given"
+)
 
 
 class Acquisition:
@@ -82,13 +84,13 @@ class Acquisition:
             self.director = Listener(context, config.listen)
         self._ending: tuple[End, int] | None = None  # while the head brakes; and since which sample
         self._last_samples_at: float | None = None  # when samples last came
-        self._recorded = 0  # the end of the last of them; the loop itself may be further on
+        self._recorded_until = 0  # the end of the last of them; the loop itself may be further on
         self._eye_lost = False
-        self._unseen = 0  # for how many samples it has been
-        self._held = ""  # until when no stimulus may be shown
+        self._samples_without_eye = 0  # for how many samples it has been
+        self._hold_reason = ""  # until when no stimulus may be shown
         self.latency_s = 0.0  # from the arrival of the latest samples to their commands
         self.ended = False
-        self._noticed: set[Alarm] = set()
+        self._recorded_alarms: set[Alarm] = set()
 
     @property
     def sample(self) -> int:
@@ -136,10 +138,10 @@ class Acquisition:
         """It gets each reward, with its number in the run, before the valve opens."""
         self._outputs.announce_pulse = listener
 
-    def recall(self, resume_state: Sequence[Event]) -> list[Event]:
+    def restore(self, resume_state: Sequence[Event]) -> list[Event]:
         """Carry on a run that had these events: its cell, its trials, its pause and its rewards."""
         blocks = [event for event in resume_state if isinstance(event, Samples)]
-        self._outputs.now = self._recorded = blocks[-1].stop if blocks else 0
+        self._outputs.now = self._recorded_until = blocks[-1].stop if blocks else 0
         trials: list[Condition] = []
         for event in resume_state:
             self._outputs.ledger.add(event)
@@ -147,17 +149,17 @@ class Acquisition:
                 case Trial(onset_us, condition) if self.director.drives:
                     trials.append(condition)
                     self._control.presented += 1
-                    self._trials.recall(onset_us, condition)
+                    self._trials.restore(onset_us, condition)
                 case Abort(stimulus_goes_on=False):
                     self._trials.trial_stop = 0
                 case Control(_, action):
                     if action == "new_cell":
-                        self.director.recall(trials)
+                        self.director.restore(trials)
                         self.director.new_cell()
                         trials = []
                     self._control.apply(action)
-        self.director.recall(trials)
-        self._stall_watch.excuse()
+        self.director.restore(trials)
+        self._stall_watch.reset_timer()
         self._interrupt("gap")
         return self._flush()
 
@@ -172,7 +174,9 @@ class Acquisition:
                 if self.device.can_wait:  # a mock's clock goes back to the end of the recording
                     issued = structs.replace(issued, sample=self.sample, cause=self.sample)
                 if number == announced[-1][0]:
-                    self._out.append(Alarm(issued.sample, _IN_DOUBT, "reward-in-doubt", "warning"))
+                    self._out.append(
+                        Alarm(issued.sample, _REWARD_IN_DOUBT, "reward-in-doubt", "warning")
+                    )
                 ledger.add(issued)
                 self._out.append(issued)
         return self._flush()
@@ -187,11 +191,11 @@ class Acquisition:
 
     def hold(self, reason: str | None) -> list[Event]:
         """Show no stimulus for this reason, and go on recording. None lets the trials go on."""
-        if reason and self.directing and not self._held:
+        if reason and self.directing and not self._hold_reason:
             self._interrupt("gap")
             self._out.append(Gap(self.sample, 0, "the stimulus was interrupted"))
             self._out.append(Alarm(self.sample, f"no stimulus is shown {reason}", "stimulus-held"))
-        self._held = reason if reason and self.director.drives else ""
+        self._hold_reason = reason if reason and self.director.drives else ""
         return self._flush()
 
     def step(self) -> list[Event]:
@@ -199,7 +203,7 @@ class Acquisition:
         director = self.director
         try:
             # A director that gives no commands is in no hurry, and takes the checked samples.
-            if not (director.drives and self._answer_newest()):
+            if not (director.drives and self._act_on_newest()):
                 self._read()
         except EOFError:
             return self.stop("finished")
@@ -229,12 +233,12 @@ class Acquisition:
         self._control.apply(action)
         return self._flush()
 
-    def notice(self, alarms: Sequence[Alarm]) -> list[Event]:
+    def record_decoder_alarms(self, alarms: Sequence[Alarm]) -> list[Event]:
         """Record each of a decoder's alarms once. A replay has those of its run already."""
         if self.ended or self._replaying:
             return []
-        self._out += [alarm for alarm in alarms if alarm not in self._noticed]
-        self._noticed.update(alarms)
+        self._out += [alarm for alarm in alarms if alarm not in self._recorded_alarms]
+        self._recorded_alarms.update(alarms)
         return self._flush()
 
     def stop(self, reason: str, failed: bool = False) -> list[Event]:
@@ -253,12 +257,12 @@ class Acquisition:
         while not self.ended:
             yield from self.step()
 
-    def _answer_newest(self) -> bool:
+    def _act_on_newest(self) -> bool:
         """Act on samples that the device is not yet ready to record, if there are any."""
         if (newest := self.device.read_newest()) is None:
             return False
         arrived, (first, counts) = self._clock(), newest
-        self._watch(first, counts, arrived)
+        self._process_samples(first, counts, arrived)
         self._timer.answered()
         waited_s = (len(counts) - 1) / self.layout.rate_hz  # the oldest, for the last to come
         self.latency_s = self._clock() - arrived + waited_s
@@ -270,16 +274,16 @@ class Acquisition:
         for event in events:
             self._out.append(event)
             if isinstance(event, Samples) and len(event.counts):
-                self._last_samples_at, self._recorded = arrived, event.stop
+                self._last_samples_at, self._recorded_until = arrived, event.stop
                 if event.stop > self.sample:
                     first = max(event.first, self.sample)
                     counts = event.counts[first - event.first :].astype(float, "C")
-                    self._watch(first, counts, arrived)
+                    self._process_samples(first, counts, arrived)
                     self._timer.answered()
             elif isinstance(event, Edge):
                 self._trials.meter.edge(event)
                 self.director.edge(event)
-            elif isinstance(event, Gap) and event.first + event.count > self._recorded:
+            elif isinstance(event, Gap) and event.first + event.count > self._recorded_until:
                 self._lose_eye("gap")  # the gap is its own record
                 self._timer.restart()
             elif self._replaying:
@@ -294,7 +298,7 @@ class Acquisition:
                 self._out.append(Alarm(self.sample, text, "device-silent"))
         self.latency_s = self._clock() - arrived
 
-    def _watch(self, first: int, counts: np.ndarray, arrived: float) -> None:
+    def _process_samples(self, first: int, counts: np.ndarray, arrived: float) -> None:
         self._outputs.now = stop = first + len(counts)
         if self._replaying:
             return
@@ -305,18 +309,18 @@ class Acquisition:
             self._lose_eye("clipped" if eye == OFF_SCALE else "eye lost")
             self._alarm_lost_eye(len(counts), eye == OFF_SCALE)
         else:
-            self._eye_lost, self._unseen = False, 0
+            self._eye_lost, self._samples_without_eye = False, 0
         if not self.director.drives:
             self.director.watch(signals)
         elif self._is_suspended:
-            self._stall_watch.excuse()
-        elif self._held:
-            self._stall_watch.check(f"held {self._held}")
+            self._stall_watch.reset_timer()
+        elif self._hold_reason:
+            self._stall_watch.check(f"held {self._hold_reason}")
         else:
             self._trials.meter.watch(signals)
             self.director.watch(signals)
             if self._control.paused:
-                self._stall_watch.excuse()
+                self._stall_watch.reset_timer()
             self._stall_watch.check(self.director.state)
 
     @property
@@ -328,7 +332,7 @@ class Acquisition:
     def _until(self) -> int | None:
         if self._ending or self.director.finished or self._control.paused_by_experimenter:
             return self.sample + max(1, self.layout.samples(_POLL_S))
-        return None if self._eye_lost or self._held else self.director.until
+        return None if self._eye_lost or self._hold_reason else self.director.until
 
     def _device_is_silent(self, now_s: float) -> bool:
         last_s = self._last_samples_at
@@ -356,9 +360,12 @@ class Acquisition:
 
     def _alarm_lost_eye(self, samples: int, clipped: bool) -> None:
         """Once. A video tracker gives no number in every blink, and that is no cause for alarm."""
-        patience = 0 if clipped else self.layout.samples(_BLINK_S)
-        before, self._unseen = self._unseen, self._unseen + samples
-        if before <= patience < self._unseen:
+        allowed_samples = 0 if clipped else self.layout.samples(_BLINK_S)
+        before, self._samples_without_eye = (
+            self._samples_without_eye,
+            self._samples_without_eye + samples,
+        )
+        if before <= allowed_samples < self._samples_without_eye:
             what = "is off the scale" if clipped else "has been lost for longer than a blink"
             code = "eye-off-scale" if clipped else "eye-signal-lost"
             self._out.append(Alarm(self.sample, f"the eye signal {what}", code))
@@ -383,7 +390,7 @@ class Acquisition:
             (self._ending is not None, "the run is ending"),
             (not self.sampling, "the device has not begun to send samples"),
             (self._eye_lost, "the eye signal is lost"),
-            (bool(self._held), "the outputs are being held off"),
+            (bool(self._hold_reason), "the outputs are being held off"),
         ):
             if applies:
                 self._outputs.withhold(reason, by_hand=True)

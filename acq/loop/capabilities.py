@@ -16,11 +16,11 @@ from hardware.device import Device
 from hardware.limits import Limits, trajectory_of
 from hardware.motion import MOVERS, Motion, Mover, Segment
 
-_DRAWS = 24  # of a trial's durations, besides the shortest and the longest
+_RANDOM_DRAWS = 24  # of a trial's durations, besides the shortest and the longest
 _SAME_PLACE_DEG = 0.01
 _STILL_SPOT = Play((Segment(0.001, ("spot",)),))
 
-_UNSEEN = (
+_NOT_SHOWN_ADVICE = (
     "so nothing would show the stimulus; describe a [screen] or, if a program of yours draws it, "
     "give the rig a fixed `port` under [network]"
 )
@@ -33,10 +33,10 @@ def check_capabilities(
     protocol = None if calibrate else config.protocol
     if not (protocol or calibrate or config.task):
         return
-    lacks = [] if device.has_outputs else ["has no outputs"]
+    missing_capabilities = [] if device.has_outputs else ["has no outputs"]
     hint = ""
     if (calibrate or (protocol and protocol.start == "fixation")) and not device.shows_targets:
-        lacks.append("cannot light a target")
+        missing_capabilities.append("cannot light a target")
     if protocol:
         check_limits(protocol, config.limits, source)
     elif calibrate:
@@ -51,11 +51,13 @@ def check_capabilities(
         if unseen := unseen_motion(command):
             raise InputError(f"{source}: in {name}, {unseen}")
         missing = sorted(command.uses.difference(device.plays or ()))
-        if missing and not lacks and protocol and protocol.schedule == "designed":
+        if missing and not missing_capabilities and protocol and protocol.schedule == "designed":
             hint = "; or set `only_short_ramps = true` under [protocol]"
-        lacks += [f"cannot play the {mover} of {name}" for mover in missing]
-    if lacks and not (config.screen or config.network.port):
-        raise InputError(f"{source}: the device {lacks[0]}, {_UNSEEN}{hint}")
+        missing_capabilities += [f"cannot play the {mover} of {name}" for mover in missing]
+    if missing_capabilities and not (config.screen or config.network.port):
+        raise InputError(
+            f"{source}: the device {missing_capabilities[0]}, {_NOT_SHOWN_ADVICE}{hint}"
+        )
 
 
 def unseen_motion(play: Play) -> str | None:
@@ -95,14 +97,16 @@ def check_lines(device: Device, config: Config) -> None:
 
 def command_refusal(device: Device, config: Config, command: Command, spot: complex) -> str | None:
     """Why nothing would show a command that was not known before the run. The spot is at `spot`."""
-    if (lack := _lack(device, command)) and not (config.screen or config.network.port):
-        return f"the device {lack}, {_UNSEEN}"
+    if (lack := _missing_capability(device, command)) and not (
+        config.screen or config.network.port
+    ):
+        return f"the device {lack}, {_NOT_SHOWN_ADVICE}"
     if isinstance(command, Target):
         return beyond_screen(config, _STILL_SPOT, complex(command.h_deg, command.v_deg))
     return beyond_screen(config, command, spot) if isinstance(command, Ramp | Play) else None
 
 
-def _lack(device: Device, command: Command) -> str | None:
+def _missing_capability(device: Device, command: Command) -> str | None:
     match command:
         case Target() | Ramp(target=True) if not device.shows_targets:
             return "cannot light a target"
@@ -128,7 +132,7 @@ def check_limits(protocol: Protocol, limits: Limits, source: str) -> None:
     for name, command in _commands(protocol):
         play = as_play(command)
         for mover in MOVERS:
-            breach = limits.breach(play, mover) or _drift(protocol, play, mover)
+            breach = limits.breach(play, mover) or _failure_to_return(protocol, play, mover)
             if breach:
                 raise InputError(f"{source}: in {name}, {breach}")
     if protocol.start == "continuous" and limits.pattern.position_deg:
@@ -160,10 +164,10 @@ def _possible_commands(kind: TrialKind) -> list[Play | Ramp]:
     def choose(span: Span) -> float:
         return float(rng.choice([*span, rng.uniform(*span)]))
 
-    return [shortest, longest, *(kind.script(choose).command for _ in range(_DRAWS))]
+    return [shortest, longest, *(kind.script(choose).command for _ in range(_RANDOM_DRAWS))]
 
 
-def _drift(protocol: Protocol, play: Play, mover: Mover) -> str | None:
+def _failure_to_return(protocol: Protocol, play: Play, mover: Mover) -> str | None:
     """Only a blank brings things back to the centre, and a continuous protocol has none."""
     if protocol.start != "continuous" or mover == "pattern" or mover not in play.uses:
         return None

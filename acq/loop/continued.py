@@ -30,7 +30,7 @@ class ContinuedDevice(Device):
         )
         self.lines = device.lines
         self.found: Layout | None = None  # None until it has been opened
-        self.trouble = ""
+        self.error_text = ""
         self._device, self._clock = device, clock
         self._retry_at = 0.0
         self._alarmed = False
@@ -48,7 +48,7 @@ class ContinuedDevice(Device):
         try:
             self.found = self._device.open()
         except (DeviceError, OSError) as error:
-            self.trouble, self._retry_at = describe(error), self._clock() + _RETRY_S
+            self.error_text, self._retry_at = describe(error), self._clock() + _RETRY_S
 
     def follow(
         self, layout: Layout, last: Samples | None, reason: str, due: Callable[[], int]
@@ -56,19 +56,19 @@ class ContinuedDevice(Device):
         """`last` is the run's last block, and `due` gives the number that a sample has now."""
         self._layout, self._reason, self._due = layout, reason, due
         self._stop = last.stop if last else 0
-        self._whole = last.complete(layout.rate_hz) if last else 0
+        self._spikes_complete = last.complete(layout.rate_hz) if last else 0
 
     def open(self) -> Layout:
         return self._layout
 
     def read(self, until: int | None = None) -> Sequence[Event]:
         if self.found is None:
-            return self._wait_for_it()
+            return self._wait_for_device()
         if shift := self._shift:
             own_until = None if until is None else until - shift.samples
             return list(map(shift, self._device.read(own_until)))
-        if differs := difference(self._layout, self.found):
-            raise DeviceError(f"the device is not the one that the run began with: {differs}")
+        if mismatch := difference(self._layout, self.found):
+            raise DeviceError(f"the device is not the one that the run began with: {mismatch}")
         events = self._device.read()
         alarms: list[Event] = [
             structs.replace(each, sample=self._stop) for each in events if isinstance(each, Alarm)
@@ -79,7 +79,7 @@ class ContinuedDevice(Device):
             return alarms
         first = max(self._stop + 1, self._due() - (blocks[-1].stop - blocks[0].first))
         self._shift = ClockShift(self._layout, first - blocks[0].first, earliest=self._stop)
-        gap = Gap(self._whole, first - self._whole, self._reason)
+        gap = Gap(self._spikes_complete, first - self._spikes_complete, self._reason)
         return [*alarms, gap, *map(self._shift, self._early)]
 
     def read_newest(self) -> Newest | None:
@@ -96,10 +96,10 @@ class ContinuedDevice(Device):
         if self.found:
             self._device.close()
 
-    def _wait_for_it(self) -> list[Event]:
+    def _wait_for_device(self) -> list[Event]:
         if not self._alarmed:
             self._alarmed = True
-            text = f"{self.trouble}; recording will resume once it is back"
+            text = f"{self.error_text}; recording will resume once it is back"
             return [Alarm(self._stop, text, "device-down")]
         if self._clock() >= self._retry_at:
             self.connect()

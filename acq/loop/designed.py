@@ -10,7 +10,9 @@ from decoder.signal import waveforms
 
 NO_ADVICE = "the decoder has no waveform to advise, so plain ramps are shown in blocks until it has"
 
-_PATIENCE = 6  # trials; the first advice waits for a fastest ramp that no saccade has spoiled
+_TRIALS_BEFORE_ALARM = (
+    6  # trials; the first advice waits for a fastest ramp that no saccade has spoiled
+)
 
 
 class Designed:
@@ -36,10 +38,10 @@ class Designed:
                 best = max(advised, key=gains.__getitem__)
                 return self._protocol.designed_kind(self._allowed[best])
             self._unadvised += 1
-            self.has_just_fallen_back = self._unadvised == _PATIENCE
+            self.has_just_fallen_back = self._unadvised == _TRIALS_BEFORE_ALARM
         self._ramps += 1
         return None
 
-    def recall(self, trials: Iterable[Condition]) -> None:
+    def restore(self, trials: Iterable[Condition]) -> None:
         plain = [not trial.pulses for trial in trials]
         self._ramps, self._trials = sum(plain), len(plain)

@@ -71,5 +71,5 @@ class Director:
     def new_cell(self) -> None:
         """The electrode has found another cell."""
 
-    def recall(self, trials: list[Condition]) -> None:
+    def restore(self, trials: list[Condition]) -> None:
         """Before this process took over, a cell had these trials. It is told of each in turn."""

@@ -33,7 +33,7 @@ class LimitChecker:
         self._limits_lights = limits.pattern.is_set or limits.spot.is_set
         self._paths: dict[Mover, np.ndarray] = {}  # from the centre, at each tick since `_began`
         self._began = 0
-        self._shift, self._shifted = 0j, 0
+        self._shift, self._shifted_at = 0j, 0
 
     def admit(self, command: Show | Blank | Target | Play | Shift, now: int) -> str | None:
         """Why this may not go out at sample `now`. If it may, it is taken to have."""
@@ -59,13 +59,13 @@ class LimitChecker:
         if not (play.segments and all(0 < each.duration_s < math.inf for each in play.segments)):
             return "it needs segments that each last some time"
         if not (self._limits_lights or self._paths or "head" in play.uses):
-            self._shift, self._shifted = 0j, now
+            self._shift, self._shifted_at = 0j, now
             return None
         if refusal := self.head_refusal(now):
             return refusal
         paths, uses = {}, play.uses
         for mover in self._limited:
-            here = self._ahead(mover, now)[:1]
+            here = self._remaining_path(mover, now)[:1]
             if breach := self._limits.breach(play, mover, here[0]):
                 return breach
             if mover in uses or here[0]:
@@ -73,7 +73,7 @@ class LimitChecker:
                     here + trajectory_of(play, mover).positions if mover in uses else here
                 )
         self._paths, self._began = paths, now
-        self._shift, self._shifted = 0j, now
+        self._shift, self._shifted_at = 0j, now
         return None
 
     def _admit_target(self, position: complex) -> str | None:
@@ -84,30 +84,30 @@ class LimitChecker:
         return None
 
     def _admit_shift(self, shift: complex, now: int) -> str | None:
-        most = self._limits.shift
-        speed_deg_s = abs(shift - self._shift) * self._rate_hz / max(1, now - self._shifted)
-        if not abs(shift) <= most.position_deg + _ROUNDING:
-            said = f"it reaches {abs(shift):.1f} deg"
-            return f"{said}, and limits.shift.position_deg is {most.position_deg:g}"
-        if speed_deg_s > most.speed_deg_s + _ROUNDING:
-            said = f"it moves at {speed_deg_s:.0f} deg/s"
-            return f"{said}, and limits.shift.speed_deg_s is {most.speed_deg_s:g}"
+        limit = self._limits.shift
+        speed_deg_s = abs(shift - self._shift) * self._rate_hz / max(1, now - self._shifted_at)
+        if not abs(shift) <= limit.position_deg + _ROUNDING:
+            problem = f"it reaches {abs(shift):.1f} deg"
+            return f"{problem}, and limits.shift.position_deg is {limit.position_deg:g}"
+        if speed_deg_s > limit.speed_deg_s + _ROUNDING:
+            problem = f"it moves at {speed_deg_s:.0f} deg/s"
+            return f"{problem}, and limits.shift.speed_deg_s is {limit.speed_deg_s:g}"
         for mover in self._paths.keys() - {"head"}:
             if self._limits.of(mover).acceleration_deg_s2:
                 return f"a shifted {mover} cannot keep to limits.{mover}.acceleration_deg_s2"
             # The shift is held for the rest of the play, so all that is to come must fit.
-            farthest_deg = float(np.abs(self._ahead(mover, now) + shift).max())
+            farthest_deg = float(np.abs(self._remaining_path(mover, now) + shift).max())
             both_deg_s = speed_deg_s + self._speed(mover, now)
             if excess := self._limits.excess(mover, farthest_deg, both_deg_s):
                 return excess
-        self._shift, self._shifted = shift, now
+        self._shift, self._shifted_at = shift, now
         return None
 
-    def _ahead(self, mover: Mover, now: int) -> np.ndarray:
+    def _remaining_path(self, mover: Mover, now: int) -> np.ndarray:
         """Its positions from now on."""
         path = self._paths.get(mover, _CENTRE)
         return path[min(round((now - self._began) / self._rate_hz / TICK_S), len(path) - 1) :]
 
     def _speed(self, mover: Mover, now: int) -> float:
-        ahead = self._ahead(mover, now)
+        ahead = self._remaining_path(mover, now)
         return abs(ahead[1] - ahead[0]) / TICK_S if len(ahead) > 1 else 0.0

@@ -5,12 +5,12 @@ from acq.events import Trial
 from acq.loop.director import Director, LoopContext
 from acq.loop.ramps import RampFinder
 from acq.loop.signals import Signals
-from acq.loop.stall_watch import PATIENCE_S
+from acq.loop.stall_watch import STALL_TIMEOUT_S
 from acq.recording.markers import Debouncer
 from decoder.condition import Condition
 from hardware.events import Alarm, Edge
 
-_PATIENCE_EDGES = 20
+_UNMATCHED_EDGES_BEFORE_ALARM = 20
 
 
 class Listener(Director):
@@ -33,7 +33,7 @@ class Listener(Director):
             for trial in self._ramps.push(signals.first, signals.stimulus):
                 self._mark(trial)
         self._listened += len(signals.eye)
-        if self._listened > self._layout.samples(PATIENCE_S):
+        if self._listened > self._layout.samples(STALL_TIMEOUT_S):
             self._report_unmatched(self._outputs.now)
         self._control.check_goal()
         self.finished = self._control.finishing
@@ -48,14 +48,14 @@ class Listener(Director):
                 self._unmatched = None
         if self._listen.events and self._unmatched is not None:
             self._unmatched.append(f"line {edge.line!r} value {edge.value}")
-            if len(self._unmatched) == _PATIENCE_EDGES:
+            if len(self._unmatched) == _UNMATCHED_EDGES_BEFORE_ALARM:
                 self._report_unmatched(self._layout.samples(edge.time_us / 1e6))
 
     def _report_unmatched(self, sample: int) -> None:
         """Once, and only if no event has matched."""
         if self._listen.events and self._unmatched is not None:
             seen = ", ".join(sorted(set(self._unmatched)))
-            found = f"there are {seen}" if seen else f"there has been none in {PATIENCE_S:g} s"
+            found = f"there are {seen}" if seen else f"there has been none in {STALL_TIMEOUT_S:g} s"
             text = f"no event matches [[listen.events]]; {found}"
             self._emit(Alarm(sample, text, "markers-unmatched"))
             self._unmatched = None

@@ -107,7 +107,7 @@ class Outputs:
         self.ledger.add(issued)
         self._last_withheld, self._pulse_is_timed = None, True
         self.announce_pulse(len(self.ledger.pulses), issued)
-        self._work_valve(issued)
+        self._send_to_valve(issued)
 
     def withhold(self, reason: str, by_hand: bool) -> None:
         self._emit(withheld := Withheld(self.now, reason))
@@ -132,8 +132,8 @@ class Outputs:
             self.attempt(Blank(), self.now)
         self.ledger.add(shut := Issued(shut_at, self.now, Reward(0)))
         with suppress(DeviceError, OSError):
-            self._work_valve(shut)
+            self._send_to_valve(shut)
 
-    def _work_valve(self, issued: Issued) -> None:
+    def _send_to_valve(self, issued: Issued) -> None:
         self._emit(issued)
         self._device.send(issued.command)

@@ -8,7 +8,7 @@ from hardware.events import Alarm, Edge, Event
 from hardware.layout import Layout
 
 _LATEST_US = 200_000  # a screen drops a command that is much later than this
-_PATIENCE_US = 300_000  # an edge may be reported after the samples of its time
+_TIMEOUT_US = 300_000  # an edge may be reported after the samples of its time
 
 
 class Photodiode:
@@ -41,7 +41,7 @@ class Photodiode:
             self.flush()
 
     def wait_until(self, now_us: int) -> None:
-        if self._command_us is not None and now_us > self._command_us + _PATIENCE_US:
+        if self._command_us is not None and now_us > self._command_us + _TIMEOUT_US:
             self._give_up(now_us)
 
     def flush(self) -> None:

@@ -27,8 +27,8 @@ class Presentation:
         #: Whether one spoils it. A trial of segments has its fixation windows instead.
         self.spoiled_by_saccades = isinstance(script.command, Ramp) or bool(kind.condition.pulses)
         self.fitted_until_s = script.marks_s[-1] + kind.condition.duration_s
-        self._known = range(0)  # the samples, from the onset, that these two are for
-        self._goals, self._windows_deg = np.zeros((0, 2)), np.zeros(0)
+        self._prepared_samples = range(0)  # the samples, from the onset, that these two are for
+        self._fixation_points, self._windows_deg = np.zeros((0, 2)), np.zeros(0)
 
     @property
     def due(self) -> int:
@@ -36,7 +36,7 @@ class Presentation:
         return self.at(self._marks_s[0]) if self._marks_s else self.stop
 
     @property
-    def watches(self) -> bool:
+    def depends_on_input(self) -> bool:
         """Whether what the eye does can change its course."""
         return bool(self.script.fixations)
 
@@ -56,17 +56,19 @@ class Presentation:
             count += 1
         return count
 
-    def is_broken_by(self, signals: Signals, shift: complex) -> bool:
+    def fixation_is_broken(self, signals: Signals, shift: complex) -> bool:
         """Whether gaze has left its window, which goes with a stabilised spot's `shift`."""
-        if not self.watches:
+        if not self.depends_on_input:
             return False
         first, count = signals.first - self._onset, len(signals.eye)
-        if first + count > self._known.stop:
-            self._known = range(first, first + count + self._layout.samples(_AHEAD_S))
-            self._goals, self._windows_deg = self._fixation(self._known)
-        rows = slice(first - self._known.start, first - self._known.start + count)
-        goals = self._goals[rows] + (shift.real, shift.imag)
-        off_deg = np.hypot(*(signals.eye - goals).T)
+        if first + count > self._prepared_samples.stop:
+            self._prepared_samples = range(first, first + count + self._layout.samples(_AHEAD_S))
+            self._fixation_points, self._windows_deg = self._fixation(self._prepared_samples)
+        rows = slice(
+            first - self._prepared_samples.start, first - self._prepared_samples.start + count
+        )
+        points = self._fixation_points[rows] + (shift.real, shift.imag)
+        off_deg = np.hypot(*(signals.eye - points).T)
         return bool((off_deg > self._windows_deg[rows]).any())
 
     def _fixation(self, samples: range) -> tuple[np.ndarray, np.ndarray]:

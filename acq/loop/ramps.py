@@ -15,7 +15,7 @@ from hardware.events import Alarm
 
 _SETTLE_S = 0.03  # a step of the mirror, and the filter's answer to it, are over within this
 _LONGEST_S, _RECENT_S = 20.0, 3.0
-_PARTS, _LEVEL_SHARE = 7, 0.015
+_PARTS, _PLATEAU_TOLERANCE = 7, 0.015
 _SAME_SPEED, _SAME_DIRECTION_DEG, _SAME_DURATION_S = 0.1, 8.0, 0.02
 
 
@@ -30,12 +30,12 @@ class RampFinder:
         self._began = 0  # the first sample since the last gap
         self._searched = 0  # no step begins before this sample
         self._level = np.full(2, np.nan)
-        self._since: float | None = None  # when the level was reached, if that was seen
-        self._steady: deque[tuple[float, float]] = deque(maxlen=50)  # the latest plateaus' ends
+        self._plateau_start: float | None = None  # when the level was reached, if that was seen
+        self._plateaus: deque[tuple[float, float]] = deque(maxlen=50)  # the latest plateaus' ends
         self._gradual = False  # whether it was reached from a slower one
         self._known: list[Condition] = []
         self._emit, self._warned = context.emit, set[str]()
-        self._top = min(  # the fastest that the channels can show
+        self._full_scale_deg_s = min(  # the fastest that the channels can show
             (
                 abs(channel.gain * (limit - channel.zero))
                 for channel in context.layout.channels
@@ -49,7 +49,7 @@ class RampFinder:
         history, trials = self._history, []
         if first != history.stop or np.isnan(self._level).any():
             # Whatever began in a gap has no known onset.
-            self._searched, self._level, self._since = first, velocity[0], None
+            self._searched, self._level, self._plateau_start = first, velocity[0], None
             self._began = first
         history.write(first, velocity)
         while (start := self._next_step()) is not None and start + self._settle <= history.stop:
@@ -62,7 +62,7 @@ class RampFinder:
                 trials += self._close_plateau(early + row)
                 moving = np.hypot(*self._level) > self._listen.threshold_deg_s
                 self._gradual = bool(moving and (level - self._level) @ self._level > 0)
-                self._level, self._since = level, early + row
+                self._level, self._plateau_start = level, early + row
         return trials
 
     def _warn(self, code: str, text: str) -> None:
@@ -83,22 +83,22 @@ class RampFinder:
 
     def _close_plateau(self, end: float) -> list[Trial]:
         rate_hz, listen = self._layout.rate_hz, self._listen
-        since = self._began if self._since is None else self._since
+        since = self._began if self._plateau_start is None else self._plateau_start
         duration_s = (end - since) / rate_hz
         if duration_s < listen.shortest_ms / 1000 - 1 / rate_hz:
             return []
         plateau = self._history.read(math.ceil(max(since, end - _LONGEST_S * rate_hz)), int(end))
-        if not _is_level(plateau[self._settle // 2 : -self._settle // 4]):
+        if not _is_plateau(plateau[self._settle // 2 : -self._settle // 4]):
             return []
-        self._steady.append((since, end))
+        self._plateaus.append((since, end))
         first = min(max(self._began, end - _RECENT_S * rate_hz), end - rate_hz)
-        steady = sum(max(0, stop - max(start, first)) for start, stop in self._steady)
+        steady = sum(max(0, stop - max(start, first)) for start, stop in self._plateaus)
         # A rig that shows ramps is mostly steady, and a noise stimulus only by chance.
-        if self._since is None or duration_s > _LONGEST_S or steady < (end - first) / 3:
+        if self._plateau_start is None or duration_s > _LONGEST_S or steady < (end - first) / 3:
             return []
         h, v = np.median(plateau, axis=0)
         speed, direction = math.hypot(h, v), math.degrees(math.atan2(v, h))
-        if max(abs(h), abs(v)) >= self._top:
+        if max(abs(h), abs(v)) >= self._full_scale_deg_s:
             self._warn(
                 "stimulus-clipped",
                 "a stimulus channel is clipped, so such ramps are not taken for trials",
@@ -119,7 +119,7 @@ class RampFinder:
                 "the stimulus gathers speed gradually, so its onsets are unreliable; "
                 "mark trials with [[listen.events]]",
             )
-        onset_us = round(self._since * 1e6 / rate_hz - self._delay_us)
+        onset_us = round(self._plateau_start * 1e6 / rate_hz - self._delay_us)
         return [Trial(onset_us, self._condition(speed, direction, duration_s))]
 
     def _condition(self, speed: float, direction: float, duration_s: float) -> Condition:
@@ -144,16 +144,16 @@ class RampFinder:
         return self._known[-1]
 
 
-def _is_level(velocity: np.ndarray) -> bool:
+def _is_plateau(velocity: np.ndarray) -> bool:
     """The crest of a sine, or a lull in a noise stimulus, is no plateau."""
     if len(velocity) < 2 * _PARTS:
         return True
     parts = np.array([np.median(part, axis=0) for part in np.array_split(velocity, _PARTS)])
     level = np.median(parts, axis=0)
     noise = np.abs(np.diff(velocity, 3, axis=0)).mean() / 3.5  # which a smooth change leaves be
-    error = 1.25 * noise / math.sqrt(len(velocity) / _PARTS)
-    off = np.sort(np.hypot(*(parts - level).T))[-2]  # the first part may still be settling
-    return bool(off <= _LEVEL_SHARE * np.hypot(*level) + 4 * error)
+    standard_error = 1.25 * noise / math.sqrt(len(velocity) / _PARTS)
+    deviation = np.sort(np.hypot(*(parts - level).T))[-2]  # the first part may still be settling
+    return bool(deviation <= _PLATEAU_TOLERANCE * np.hypot(*level) + 4 * standard_error)
 
 
 def _near(usual: float, speed: float) -> bool:

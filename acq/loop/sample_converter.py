@@ -50,11 +50,11 @@ class SampleConverter:
         )
         self._affine = np.column_stack([calibration.matrix, calibration.offset]).astype(float)
         self._converter, self._width = converter, int(self._wiring[:, _COLUMN].max()) + 1
-        self._spare: tuple[np.ndarray, np.ndarray, np.ndarray | None] | None = None
+        self._preallocated: tuple[np.ndarray, np.ndarray, np.ndarray | None] | None = None
 
     def prepare(self) -> None:
         """Make room for one sample before it comes. It is new, since a director may keep it."""
-        self._spare = self._spare or self._room(1)
+        self._preallocated = self._preallocated or self._allocate(1)
 
     def take(self, first: int, counts: np.ndarray) -> tuple[Signals, int]:
         """The signals, and the state of the eye's. `counts` is float64, in C order."""
@@ -63,14 +63,14 @@ class SampleConverter:
             raise ValueError(
                 f"a block of {rows} rows and {columns} columns does not fit the layout"
             )
-        if self._spare and rows == 1:
-            (values, eye, stimulus), self._spare = self._spare, None
+        if self._preallocated and rows == 1:
+            (values, eye, stimulus), self._preallocated = self._preallocated, None
         else:
-            values, eye, stimulus = self._room(rows)
+            values, eye, stimulus = self._allocate(rows)
         state, gaze = _convert(counts, self._wiring, self._affine, values)
         return Signals(first, eye, stimulus, gaze), state
 
-    def _room(self, rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    def _allocate(self, rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         converter, values = self._converter, np.empty((rows, len(self._wiring)))
         stimulus = converter.pair(values, "stim_vel") if "stim_vel" in converter.names else None
         return values, values[:, :2], stimulus

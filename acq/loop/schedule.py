@@ -36,10 +36,10 @@ class Schedule:
             self._taken += kind.trials
             return kind
         adaptive = protocol.schedule == "adaptive" and not self._surveying
-        if adaptive and advice and self._fewest() >= _WARM_UP:
+        if adaptive and advice and self._fewest_good_trials() >= _WARM_UP:
             gains = advice.gains
             if all(kind.name in gains for kind in self._kinds):
-                return self._starved() or max(self._kinds, key=lambda kind: gains[kind.name])
+                return self._below_floor() or max(self._kinds, key=lambda kind: gains[kind.name])
         if not self._block:
             order = np.arange(len(self._kinds))[::-1]
             if protocol.schedule != "listed":
@@ -56,7 +56,7 @@ class Schedule:
         elif self._protocol.schedule != "listed" and kind in self._kinds:
             self._block.insert(self._rng.integers(len(self._block) + 1), kind)
 
-    def recall(self, trials: list[Condition]) -> None:
+    def restore(self, trials: list[Condition]) -> None:
         """Carry on after these. Which of them a saccade spoiled is not known, so all count."""
         protocol = self._protocol
         series = [trial for trial in trials if not trial.survey]
@@ -64,7 +64,7 @@ class Schedule:
             self._begin(self._series_of(series))
             trials = series
         if self.designed:
-            self.designed.recall(series)
+            self.designed.restore(series)
             if not series:  # the first block is still to be made, with the fastest ramps first
                 return
         self._taken = len(series)
@@ -74,7 +74,9 @@ class Schedule:
             order = self._kinds[self._good.total() % len(self._kinds) :]
             self._block = order[::-1]
         else:
-            behind = [each for each in self._kinds if self._good[each.name] == self._fewest()]
+            behind = [
+                each for each in self._kinds if self._good[each.name] == self._fewest_good_trials()
+            ]
             self._block = [behind[i] for i in self._rng.permutation(len(behind))]
 
     def _begin(self, kinds: list[TrialKind]) -> None:
@@ -92,14 +94,16 @@ class Schedule:
         choices = [protocol.kinds(each) for each in preferred]
         return max(choices, key=lambda series: sum(each.name in shown for each in series))
 
-    def _fewest(self) -> int:
+    def _fewest_good_trials(self) -> int:
         return min(self._good[kind.name] for kind in self._kinds)
 
     def _surveyed(self) -> bool:
         survey = self._protocol.survey
-        return self._surveying and survey is not None and self._fewest() >= survey.repeats
+        return (
+            self._surveying and survey is not None and self._fewest_good_trials() >= survey.repeats
+        )
 
-    def _starved(self) -> TrialKind | None:
+    def _below_floor(self) -> TrialKind | None:
         """A condition that has fallen below its floor."""
         floor = self._protocol.floor * (self._good.total() + 1) / len(self._kinds)
         rarest = min(self._kinds, key=lambda kind: self._good[kind.name])

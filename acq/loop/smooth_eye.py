@@ -6,9 +6,9 @@ from collections import deque
 _BANDWIDTH_HZ = 25.0
 _LEAST_GATE_DEG, _NOISE_FACTOR = 0.03, 3.5  # times the mean surprise
 _NOISE_MEMORY_S = 0.2
-_UNNOTICED_S = 0.010  # for so long, a saccade may have begun and not yet passed the gate
+_DETECTION_DELAY_S = 0.010  # for so long, a saccade may have begun and not yet passed the gate
 _VELOCITY_S = 0.006
-_CALM_S = 0.02  # longer than the pause at the height of a blink
+_SETTLED_S = 0.02  # longer than the pause at the height of a blink
 _LONGEST_S = 0.3
 
 
@@ -20,16 +20,21 @@ class SmoothEye:
     """
 
     def __init__(self, rate_hz: float) -> None:
-        kept = math.exp(-2 * math.pi * _BANDWIDTH_HZ / rate_hz)
-        self._alpha, self._beta = 1 - kept**2, (1 - kept) ** 2
-        self._noise_share = 1 / (_NOISE_MEMORY_S * rate_hz)
-        self._calm, self._longest = _CALM_S * rate_hz, _LONGEST_S * rate_hz
-        unnoticed, span = (max(1, round(each * rate_hz)) for each in (_UNNOTICED_S, _VELOCITY_S))
-        self._past = deque([(0j, 0j)], maxlen=unnoticed)  # `travelled`, and the velocity
+        pole = math.exp(-2 * math.pi * _BANDWIDTH_HZ / rate_hz)
+        self._alpha, self._beta = 1 - pole**2, (1 - pole) ** 2
+        self._noise_update_weight = 1 / (_NOISE_MEMORY_S * rate_hz)
+        self._min_settled_samples, self._max_extrapolated_samples = (
+            _SETTLED_S * rate_hz,
+            _LONGEST_S * rate_hz,
+        )
+        detection_delay, span = (
+            max(1, round(each * rate_hz)) for each in (_DETECTION_DELAY_S, _VELOCITY_S)
+        )
+        self._past = deque([(0j, 0j)], maxlen=detection_delay)  # `travelled`, and the velocity
         self._recent = deque([0j], maxlen=span + 1)
         self._position = self._velocity = 0j  # degrees, and degrees a sample
         self._noise_deg = 0.05
-        self._coasted = self._calmed = 0  # counts of samples
+        self._extrapolated_samples = self._settled_samples = 0  # counts of samples
         self.travelled = 0j
         #: Whether the latest sample ended a coast that had gone on for too long to be trusted.
         self.gave_up = False
@@ -38,30 +43,33 @@ class SmoothEye:
         self._recent.append(measured)
         self.gave_up = False
         gate_deg = _LEAST_GATE_DEG + _NOISE_FACTOR * self._noise_deg
-        surprise = measured - self._position - self._velocity
-        if self._coasted:
-            self._coast(gate_deg)
-        elif abs(surprise) <= gate_deg:
-            step = self._velocity + self._alpha * surprise
+        innovation = measured - self._position - self._velocity
+        if self._extrapolated_samples:
+            self._extrapolate(gate_deg)
+        elif abs(innovation) <= gate_deg:
+            step = self._velocity + self._alpha * innovation
             self._position += step
             self.travelled += step
-            self._velocity += self._beta * surprise
-            self._noise_deg += self._noise_share * (abs(surprise) - self._noise_deg)
+            self._velocity += self._beta * innovation
+            self._noise_deg += self._noise_update_weight * (abs(innovation) - self._noise_deg)
         else:  # or it is not a number
             travelled, self._velocity = self._past[0]
             self.travelled = travelled + self._velocity * len(self._past)
-            self._coasted, self._calmed = 1, 0
+            self._extrapolated_samples, self._settled_samples = 1, 0
         self._past.append((self.travelled, self._velocity))
 
-    def _coast(self, gate_deg: float) -> None:
+    def _extrapolate(self, gate_deg: float) -> None:
         recent = self._recent
         velocity = (recent[-1] - recent[0]) / (len(recent) - 1)
-        calm = abs(velocity - self._velocity) * (len(recent) - 1) <= gate_deg
-        self._coasted, self._calmed = self._coasted + 1, self._calmed + 1 if calm else 0
+        is_settled = abs(velocity - self._velocity) * (len(recent) - 1) <= gate_deg
+        self._extrapolated_samples, self._settled_samples = (
+            self._extrapolated_samples + 1,
+            self._settled_samples + 1 if is_settled else 0,
+        )
         self.travelled += self._velocity
-        if self._coasted > self._longest and abs(velocity) < math.inf:
+        if self._extrapolated_samples > self._max_extrapolated_samples and abs(velocity) < math.inf:
             self.gave_up, self._velocity = True, velocity
             self._noise_deg *= 1.5  # in case it is the noise that has risen
-        if self.gave_up or self._calmed >= self._calm:
+        if self.gave_up or self._settled_samples >= self._min_settled_samples:
             self._position = sum(recent) / len(recent) + self._velocity * (len(recent) - 1) / 2
-            self._coasted = 0
+            self._extrapolated_samples = 0

@@ -25,10 +25,10 @@ class Stabiliser:
         self._eye, self._limit = SmoothEye(self._rate_hz), context.outputs.limits.shift
         self._onset = 0
         self._segments: list[range] = []  # the rows of those that are stabilised
-        self._head_steps = self._moves = self._unexplained = np.zeros(0, complex)
+        self._head_steps = self._moves = self._measured_shift_velocity = np.zeros(0, complex)
         self._watched = 0  # the rows so far
-        self._wanted = 0j
-        self._waits: list[int] = []  # for each shift, how many samples it answered
+        self._target_shift = 0j
+        self._block_sizes: list[int] = []  # for each shift, how many samples it answered
         self.shift = 0j
 
     @property
@@ -40,8 +40,8 @@ class Stabiliser:
 
     def begin(self, play: Play) -> None:
         """The command has just gone out."""
-        self._onset, self._segments, self._waits = self._outputs.now, [], []
-        self._wanted = self.shift = 0j
+        self._onset, self._segments, self._block_sizes = self._outputs.now, [], []
+        self._target_shift = self.shift = 0j
         self._watched, start_s = 0, 0.0
         for segment in play.segments:
             start, start_s = round(start_s * self._rate_hz), start_s + segment.duration_s
@@ -50,24 +50,24 @@ class Stabiliser:
         if self._segments:
             time_s = np.arange(self._segments[-1].stop) / self._rate_hz
             self._head_steps = as_complex(play.velocity("head", time_s)) / self._rate_hz
-            self._unexplained = -as_complex(play.seen_velocity(time_s))
+            self._measured_shift_velocity = -as_complex(play.seen_velocity(time_s))
             self._moves = np.zeros(len(time_s), complex)
 
     def watch(self, signals: Signals) -> bool:
         """False if it can no longer keep the stimulus on the eye, so that the trial must stop."""
         eye, shift, count, trusted = self._eye, self.shift, 0, True
-        most_deg = self._limit.speed_deg_s / self._rate_hz
+        max_step_deg = self._limit.speed_deg_s / self._rate_hz
         first_row = signals.first - self._onset
         for row, (h_deg, v_deg) in enumerate(signals.eye.tolist(), first_row + 1):
             before = eye.travelled
             eye.take(complex(h_deg, v_deg))
             if any(row in rows for rows in self._segments):
-                self._wanted += eye.travelled - before + self._head_steps[row]
-                move = self._wanted - shift
-                self._moves[row] = move = move * most_deg / max(abs(move), most_deg)
+                self._target_shift += eye.travelled - before + self._head_steps[row]
+                move = self._target_shift - shift
+                self._moves[row] = move = move * max_step_deg / max(abs(move), max_step_deg)
                 shift, count, trusted = shift + move, count + 1, trusted and not eye.gave_up
         if self._segments and signals.stimulus is not None:
-            rows = self._unexplained[first_row : first_row + len(signals.eye)]
+            rows = self._measured_shift_velocity[first_row : first_row + len(signals.eye)]
             rows += as_complex(signals.stimulus[: len(rows)])
             self._watched = first_row + len(signals.eye)
         if not count:
@@ -75,16 +75,16 @@ class Stabiliser:
         if not trusted or abs(shift) > self._limit.position_deg:
             return False
         self.shift = shift
-        self._waits.append(len(signals.eye))
+        self._block_sizes.append(len(signals.eye))
         return self._outputs.send(
             Shift(float(shift.real), float(shift.imag)), self._outputs.now - 1
         )
 
     def end(self) -> None:
         """The play is over, or has been stopped. Record the delay that the loop had in it."""
-        if self._waits:
+        if self._block_sizes:
             seen = [range(rows.start, min(rows.stop, self._watched)) for rows in self._segments]
-            velocities = self._moves * self._rate_hz, self._unexplained
+            velocities = self._moves * self._rate_hz, self._measured_shift_velocity
             now, layout = self._outputs.now, self._context.layout
-            self._context.emit(loop_delay(now, layout, *velocities, seen, self._waits))
-        self._segments, self._waits = [], []
+            self._context.emit(loop_delay(now, layout, *velocities, seen, self._block_sizes))
+        self._segments, self._block_sizes = [], []

@@ -66,7 +66,7 @@ class TrialStateMachine(Director):
         for light in self._protocol.first_lit:
             self._outputs.send(Show() if light == "pattern" else Target(0, 0), self._cause)
         if self._protocol.start == "continuous":
-            self._go(self.delay, self._cause + self._draw(self._protocol.delay_ms))
+            self._go(self.delay, self._cause + self._random_samples(self._protocol.delay_ms))
         else:
             fixation = self._protocol.start == "fixation"
             self._go(self.waiting, self._after(_POLL_S) if fixation else None)
@@ -75,18 +75,18 @@ class TrialStateMachine(Director):
         fixation = self._protocol.start == "fixation"
         if self._centred and (saccade or (fixation and not self._in_saccade)):
             self._cause = saccade.end if saccade else self._outputs.now
-            self._go(self.delay, self._cause + self._draw(self._protocol.delay_ms))
+            self._go(self.delay, self._cause + self._random_samples(self._protocol.delay_ms))
         else:
             self._go(self.waiting, self._after(_POLL_S) if fixation else None)
 
     def delay(self, saccade: Saccade | None) -> None:
         if self._protocol.start == "continuous":
             if saccade is None:
-                self._launch()
+                self._start_trial()
         elif saccade or self._in_saccade or not self._centred:
             self.waiting(saccade)
         else:
-            self._launch()
+            self._start_trial()
 
     def moving(self, _: Saccade | None) -> None:
         trial = self._trial
@@ -96,27 +96,27 @@ class TrialStateMachine(Director):
             self._go(self.moving, trial.due)
         elif self._protocol.start == "continuous" and self._control.may_begin_trial():
             self._finish_trial()
-            self._launch()
+            self._start_trial()
         else:
             self._outputs.send(Blank(), self._cause)
             self._go(self.settling, max(trial.at(trial.fitted_until_s + _SETTLE_S), trial.stop))
 
     def settling(self, _: Saccade | None) -> None:
         self._finish_trial()
-        self._rest()
+        self._begin_blank()
 
     # Steps that states share
 
-    def _launch(self) -> None:
+    def _start_trial(self) -> None:
         kind = self._schedule.take(self.advice)
-        script = kind.script(self._choose)
+        script = kind.script(self._random_ms)
         if not self._outputs.send(script.command, self._cause):
             self._schedule.report(kind, spoiled=True)
             self._refusals += 1
             if self._refusals == _MOST_REFUSALS:
                 self.finished = True
                 self.failure = f"{_MOST_REFUSALS} trials in a row were refused; the alarms say why"
-            self._rest()
+            self._begin_blank()
             return
         self._refusals = 0
         self._trial, self._spoiled = Presentation(self._context, kind, script), False
@@ -142,8 +142,8 @@ class TrialStateMachine(Director):
         if self._rng.random() < self._protocol.reward_chance and not self._spoiled:
             self._outputs.reward(self._cause)
 
-    def _rest(self) -> None:
-        timer = self._outputs.now + self._draw(self._protocol.blank_ms)
+    def _begin_blank(self) -> None:
+        timer = self._outputs.now + self._random_samples(self._protocol.blank_ms)
         self._go(self.dark, max(timer, self._after(_SHORTEST_BLANK_S)))
 
     def _go(self, state: State, timer: int | None) -> None:
@@ -152,10 +152,10 @@ class TrialStateMachine(Director):
     def _after(self, seconds: float) -> int:
         return self._outputs.now + max(1, self._layout.samples(seconds))
 
-    def _draw(self, span_ms: Span) -> int:
-        return self._layout.samples(self._choose(span_ms) / 1000)
+    def _random_samples(self, span_ms: Span) -> int:
+        return self._layout.samples(self._random_ms(span_ms) / 1000)
 
-    def _choose(self, span_ms: Span) -> float:
+    def _random_ms(self, span_ms: Span) -> float:
         return self._rng.uniform(*span_ms)
 
     # What the fast loop calls
@@ -171,7 +171,7 @@ class TrialStateMachine(Director):
             timer -= 1  # stop a sample short, where a mock waits for the decoder's advice
         if self._stabiliser and timer is not None:
             timer = min(timer, self._stabiliser.until or timer)
-        watches = self._trial is not None and self._trial.watches
+        watches = self._trial is not None and self._trial.depends_on_input
         if self._state in (self.waiting, self.delay) or timer is None or watches:
             # Soon enough for a saccade's end to be known before the ramp that it starts is due.
             next_poll = self._after(min(_POLL_S, self._protocol.delay_ms[0] / 2000))
@@ -197,7 +197,7 @@ class TrialStateMachine(Director):
             shift = stabiliser.shift if stabiliser else 0j
             if trial.spoiled_by_saccades and detector.darted:
                 self._spoiled = True
-            elif self._state == self.moving and trial.is_broken_by(signals, shift):
+            elif self._state == self.moving and trial.fixation_is_broken(signals, shift):
                 self._abort("fixation")
         while self._timer is not None and self._timer <= self._outputs.now:
             if self._state != self.delay:
@@ -208,13 +208,13 @@ class TrialStateMachine(Director):
         if self._trial:
             self._spoiled = True
             self._finish_trial()
-        self._rest()
+        self._begin_blank()
 
     def new_cell(self) -> None:
         self._schedule = Schedule(self._protocol, self._rng)
 
-    def recall(self, trials: list[Condition]) -> None:
-        self._schedule.recall(trials)
+    def restore(self, trials: list[Condition]) -> None:
+        self._schedule.restore(trials)
         # With the same seed, it would repeat the run's first delays, which an animal could learn.
         self._bits.advance(self._outputs.now)
 

@@ -41,9 +41,9 @@ class TrialMarker:
         """`velocity` is the stimulus's from `onset_us` on, by which a channel can time it."""
         self.completed(self._layout.samples(onset_us / 1e6))
         self.meter.expect(onset_us, condition, velocity)
-        self.recall(onset_us, condition)
+        self.restore(onset_us, condition)
 
-    def recall(self, onset_us: int, condition: Condition) -> None:
+    def restore(self, onset_us: int, condition: Condition) -> None:
         """Take note of a trial that is in the recording already."""
         stop = self._layout.samples(onset_us / 1e6 + (condition.shutter_s or condition.duration_s))
         self.trial_stop, self._rejection = max(self.trial_stop, stop), None

@@ -21,7 +21,7 @@ from hardware.platforms import take_standard_input
 
 Job = TypeVar("Job")
 
-_GUARD_LASTS_S = 2.0
+_GUARD_TIMEOUT_S = 2.0
 
 
 class Parent:
@@ -32,8 +32,8 @@ class Parent:
         self.takeover: TakeOver | None = None
         self.ordered = threading.Event()  # to take over
         self.guard: Guarded | None = None
-        self._heard = -math.inf
-        self._turns, self._patience_s = 0, START_S
+        self._last_heartbeat_at = -math.inf
+        self._turns, self._timeout_s = 0, START_S
         self._progress = 0, 0.0  # and when it was made
         self._halt: Halt | None = None
         self._beat_now = threading.Event()
@@ -49,26 +49,26 @@ class Parent:
     @property
     def guarding(self) -> bool:
         """Whether the outputs would be made safe at once, were this process to die."""
-        return self.guard is not None and self.guard.ready and self.silence_s < _GUARD_LASTS_S
+        return self.guard is not None and self.guard.ready and self.silence_s < _GUARD_TIMEOUT_S
 
     @property
     def silence_s(self) -> float:
-        return time.monotonic() - self._heard
+        return time.monotonic() - self._last_heartbeat_at
 
     def job(self) -> bytes:
         """Wait for it, and keep in touch from then on. It is empty if there is none."""
         line = self._orders.readline()
-        for task in self._listen, self._beat:
+        for task in self._listen, self._send_heartbeats:
             threading.Thread(target=task, daemon=True).start()
         return line
 
-    def alive(self, patience_s: float, progress: int = 0, halt: Halt | None = None) -> None:
-        """The node's loop has come round, and promises to do so again within `patience_s`."""
+    def alive(self, timeout_s: float, progress: int = 0, halt: Halt | None = None) -> None:
+        """The node's loop has come round, and promises to do so again within `timeout_s`."""
         self._turns += 1
         if progress != self._progress[0]:
             self._progress = progress, time.monotonic()
-        if patience_s != self._patience_s or halt != self._halt:
-            self._patience_s, self._halt = patience_s, halt
+        if timeout_s != self._timeout_s or halt != self._halt:
+            self._timeout_s, self._halt = timeout_s, halt
             self._beat_now.set()
 
     def report(self, report: Report) -> None:
@@ -92,7 +92,7 @@ class Parent:
             with suppress(msgspec.DecodeError):  # the supervisor died as it wrote
                 match msgspec.json.decode(line, type=Order):
                     case Guarded() as guard:
-                        self.guard, self._heard = guard, time.monotonic()
+                        self.guard, self._last_heartbeat_at = guard, time.monotonic()
                     case NoRecorder():
                         self.has_recorder = False
                     case TakeOver() as order:
@@ -100,11 +100,11 @@ class Parent:
                         self.ordered.set()
         self._orphan()
 
-    def _beat(self) -> None:
+    def _send_heartbeats(self) -> None:
         """On a thread, so that a supervisor that has stopped reading holds up nothing."""
         while True:
             self._beat_now.clear()
-            self.report(Alive(self._turns, self._patience_s, *self._progress, self._halt))
+            self.report(Alive(self._turns, self._timeout_s, *self._progress, self._halt))
             self._beat_now.wait(HEARTBEAT_S)
 
     def _orphan(self) -> None:

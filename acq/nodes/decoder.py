@@ -31,7 +31,7 @@ _HISTORY_BYTES = 64 << 20  # of past estimates, for subscribers that come late
 _MOST_ALARMS = 64  # in one report, which repeats the earlier ones in case they were lost
 _PAUSE_S = 0.004  # a stream that is quiet this long may be a mock's, waiting for this decoder
 _TURN_S = 0.03  # the longest that it decodes without answering calls
-_PATIENCE_S, _PER_UNIT_S = 20.0, 0.5  # the longest step is the last, which makes every fit
+_TIMEOUT_S, _PER_UNIT_S = 20.0, 0.5  # the longest step is the last, which makes every fit
 _RIG_GONE_S = 600.0  # how long a decoder on another machine waits for a cut link
 
 
@@ -49,14 +49,14 @@ class Decoder:
         self._steered = False
         self._advice: Advice | None = None
         self._sample = self._trials = 0
-        self._patience_s = _PATIENCE_S
+        self._timeout_s = _TIMEOUT_S
         self._reported_at = 0.0
 
     def step(self) -> None:
         """Decode for a moment."""
         server, frames = self.outlet.server.socket, []
         if not self._events:
-            frames = self.rig.receive(self._timeout_s(), also=[server])
+            frames = self.rig.receive(self._receive_timeout_s(), also=[server])
             self._events.extend(joined(codec.decode_event(frame)[1] for frame in frames))
         idle, deadline = not self._events, time.monotonic() + _TURN_S
         while self._events and time.monotonic() < deadline:
@@ -64,25 +64,25 @@ class Decoder:
         self._report(at_once=idle)
         deque(self.outlet.serve(self._health), maxlen=0)
         if len(frames) == 1 and not readable(server):
-            self._keep_up(deadline)
+            self._decode_live_frames(deadline)
 
     def beat(self, parent: Parent) -> None:
-        parent.alive(self._patience_s, self._sample)
+        parent.alive(self._timeout_s, self._sample)
 
     def _health(self) -> Health | None:
         return Health(self._sample, "ended") if self.finished else None
 
-    def _keep_up(self, deadline: float) -> None:
+    def _decode_live_frames(self, deadline: float) -> None:
         """Frames are coming one by one, as a real device's do, so attend to nothing else."""
         while time.monotonic() < deadline:
-            frames = self.rig.receive_live(self._timeout_s())
+            frames = self.rig.receive_live(self._receive_timeout_s())
             for frame in frames:
                 self._decode(codec.decode_event(frame)[1])
             self._report(at_once=not frames)
             if not frames:
                 return
 
-    def _timeout_s(self) -> float:
+    def _receive_timeout_s(self) -> float:
         return _PAUSE_S if self._sample != self.rig.hello.sample else _TURN_S
 
     def _report(self, at_once: bool) -> None:
@@ -106,7 +106,7 @@ class Decoder:
             self.session = kind(event, self._job.request, share=(self._job.share, shares))
             self._steered = is_steered(event.config)
             self._trials, self.finished = 0, False  # the stream may be coming a second time
-            self._patience_s = _PATIENCE_S + _PER_UNIT_S * len(event.layout.units)
+            self._timeout_s = _TIMEOUT_S + _PER_UNIT_S * len(event.layout.units)
             self.rig.send_hello()
         assert self.session
         for epoch in self.session.feed(event):

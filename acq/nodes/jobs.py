@@ -81,7 +81,7 @@ class Alive(Struct, frozen=True, tag=True):
     """A node's heartbeat."""
 
     turns: int  # of its loop
-    patience_s: float  # the longest that a turn may take
+    timeout_s: float  # the longest that a turn may take
     progress: int = 0  # how far it has got, in units of its own
     progress_at_s: float = 0.0  # and since when, by the monotonic clock
     halt: Halt | None = None  # a rig's, once it is in charge of the run

@@ -8,9 +8,9 @@ from typing import Self
 
 from hardware.priority import Priority, PriorityControl
 
-_LOOK_S = 0.25
-_RUNAWAY_SHARE, _CALM_SHARE = 0.8, 0.5  # of one core
-_CALM_LOOKS = 20
+_CHECK_S = 0.25
+_RUNAWAY_SHARE, _IDLE_SHARE = 0.8, 0.5  # of one core
+_IDLE_CHECKS = 20
 
 
 class RunawayGuard:
@@ -23,20 +23,23 @@ class RunawayGuard:
         processor_clock: Callable[[], float] = time.process_time,
     ) -> None:
         self._control, self._clock, self._processor_clock = control, clock, processor_clock
-        self._looked = clock(), processor_clock()
-        self._looks_to_wait = 0
+        self._last_check = clock(), processor_clock()
+        self._checks_to_wait = 0
         self.has_stepped_in = False
 
-    def look(self) -> None:
-        (then_s, used_s), self._looked = self._looked, (self._clock(), self._processor_clock())
-        share = (self._looked[1] - used_s) / (self._looked[0] - then_s)
-        if not self._looks_to_wait:
+    def check(self) -> None:
+        (then_s, used_s), self._last_check = (
+            self._last_check,
+            (self._clock(), self._processor_clock()),
+        )
+        share = (self._last_check[1] - used_s) / (self._last_check[0] - then_s)
+        if not self._checks_to_wait:
             if share > _RUNAWAY_SHARE:
                 self._control.give_back()
-                self._looks_to_wait, self.has_stepped_in = _CALM_LOOKS, True
+                self._checks_to_wait, self.has_stepped_in = _IDLE_CHECKS, True
             return
-        self._looks_to_wait = self._looks_to_wait - 1 if share < _CALM_SHARE else _CALM_LOOKS
-        if not self._looks_to_wait:
+        self._checks_to_wait = self._checks_to_wait - 1 if share < _IDLE_SHARE else _IDLE_CHECKS
+        if not self._checks_to_wait:
             self._control.take()
 
 
@@ -65,7 +68,7 @@ class Precedence:
         """The guard's thread is the one that asks, so that it comes before any runaway."""
         answer.put(granted := self._control.take())
         try:
-            while granted.level != "ordinary" and not self._over.wait(_LOOK_S):
-                self.guard.look()
+            while granted.level != "ordinary" and not self._over.wait(_CHECK_S):
+                self.guard.check()
         finally:
             self._control.give_back()

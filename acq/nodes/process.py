@@ -35,7 +35,7 @@ class Process:
     Only `join` ever waits for it.
     """
 
-    def __init__(self, module: str, slack: float = 1.0) -> None:
+    def __init__(self, module: str, timeout_factor: float = 1.0) -> None:
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", _LAUNCH, module],
             stdin=subprocess.PIPE,
@@ -45,7 +45,7 @@ class Process:
             **away_from_terminal(),
         )
         self.pid = self._process.pid
-        self.heartbeat = Heartbeat(slack)
+        self.heartbeat = Heartbeat(timeout_factor)
         self.hung = False
         self._orders: queue.SimpleQueue[msgspec.Struct | None] = queue.SimpleQueue()
         self._reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
@@ -67,7 +67,7 @@ class Process:
         return self._reports.empty()
 
     @property
-    def fate(self) -> str:
+    def how_it_ended(self) -> str:
         return "hung" if self.hung else "died"
 
     @property

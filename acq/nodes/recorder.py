@@ -20,7 +20,7 @@ from acq.recording.store import Store
 _GATHER_S = 0.01  # waking for every sample would only take the processor from the fast loop
 _SYNC_S = 0.1
 _ORPHAN_S = 1.0  # without a supervisor, how long the rig may be silent before this gives up
-_PATIENCE_S = 30.0  # for a disk that blocks a write
+_TIMEOUT_S = 30.0  # for a disk that blocks a write
 
 
 class Recorder:
@@ -113,7 +113,7 @@ def work(job: RecorderJob, parent: Parent) -> None:
         closing(Recorder(bus, job, store, pool)) as recorder,
     ):
         while not (parent.gone.is_set() and recorder.has_everything()):
-            parent.alive(_PATIENCE_S, store.stored)
+            parent.alive(_TIMEOUT_S, store.stored)
             recorder.step()
 
 

@@ -17,8 +17,8 @@ from acq.recording.recovery import RESUMED
 from acq.recording.writer import write_recording
 from hardware.events import Event, Samples
 
-_OF_THE_RIG = {"device", "network"}  # a port may well have another name after a power cut
-_OF_THE_ANIMAL = "limits", "reward", "subject"
+_RIG_TABLES = {"device", "network"}  # a port may well have another name after a power cut
+_ANIMAL_TABLES = "limits", "reward", "subject"
 
 
 def resumed_config(config: Config, recording: Recording) -> tuple[Config, list[str]]:
@@ -35,7 +35,7 @@ def resumed_config(config: Config, recording: Recording) -> tuple[Config, list[s
             f"{recording.path}: it cannot be resumed with this config, which {other}; start a new "
             "recording for this animal"
         )
-    table = recorded | config.model_dump(mode="json", include=_OF_THE_RIG)
+    table = recorded | config.model_dump(mode="json", include=_RIG_TABLES)
     resumed = validate(Config, table, recording.path)
     limits = stricter_limits(resumed.limits, config.limits)
     reward = stricter_rewards(resumed.reward, config.reward)
@@ -58,7 +58,7 @@ def _last_in_force(recording: Recording) -> dict[str, Any]:
     config = recording.start.config
     for event in recording.events():
         if isinstance(event, Control) and event.in_force:
-            config = config | {k: v for k, v in event.in_force.items() if k in _OF_THE_ANIMAL}
+            config = config | {k: v for k, v in event.in_force.items() if k in _ANIMAL_TABLES}
     return config
 
 
@@ -69,7 +69,7 @@ def copy_to_resume(old: Path, new: Path, config: dict[str, Any]) -> None:
     """
     recording = Recording(old)
     trials = (config.get("protocol") or config.get("task") or {}).get("trials")
-    in_force = {key: config.get(key) for key in _OF_THE_ANIMAL}
+    in_force = {key: config.get(key) for key in _ANIMAL_TABLES}
     if recording.start.config.get("subject"):
         del in_force["subject"]
 

@@ -25,7 +25,7 @@ from hardware.events import Alarm, Event, Gap
 _AHEAD_BYTES, _AHEAD_S = 32 << 20, 30.0  # how far a mock may run ahead of the other nodes
 # How long a turn of the loop may take: with an output on, otherwise, and while it opens or saves.
 _IN_CONTROL_S, _IDLE_S, _SLOW_S = 0.5, 10.0, 60.0
-_HEARD_WITHIN_S = 0.25
+_HEARTBEAT_DELAY_S = 0.25
 _UNGUARDED = "until the command and its spare rig process answer again"
 _RUNAWAY = (
     "the rig's process kept a whole core busy, so it has ordinary priority until that stops; "
@@ -55,7 +55,7 @@ class Rig:
         address = outlet.server.address
         self._screen = ScreenWatch(acquisition.layout, address) if needs_screen else None
 
-    def take_over(self, resume_state: Sequence[Event], order: TakeOver | None) -> None:
+    def continue_run(self, resume_state: Sequence[Event], order: TakeOver | None) -> None:
         """In place of a dead rig or, without an `order`, after an earlier run."""
         acquisition, self._started = self._acquisition, True
         self._gaps = sum(isinstance(event, Gap) for event in resume_state)
@@ -63,7 +63,7 @@ class Rig:
             self._count_cells(event)
             if self._screen:
                 self._screen.observe(event)
-        safe = acquisition.recall(resume_state)
+        safe = acquisition.restore(resume_state)
         if end := next((event for event in resume_state if isinstance(event, End)), None):
             acquisition.ended = True
             self._failure = end.reason if end.failed else None
@@ -108,11 +108,11 @@ class Rig:
         return self._failure
 
     def serve(self, timeout_s: float = 0.0) -> None:
-        self._beat()
+        self._send_heartbeat()
         for call in self._outlet.serve(self._health, timeout_s):
             if isinstance(call, Request) and not self._acquisition.ended:
                 self._publish(self._acquisition.control(call.action, call.text))
-                self._beat()  # so that a pause or a stop outlives this process
+                self._send_heartbeat()  # so that a pause or a stop outlives this process
             elif isinstance(call, Hello) and call.role == "recorder":
                 self._disk.update(call)
                 self._outlet.release(call.stored)
@@ -120,18 +120,18 @@ class Rig:
                 self._decoders[call.role] = call
                 advice = [hello.advice for hello in self._decoders.values()]
                 self._acquisition.director.advice = merge_advice(advice)
-                self._publish(self._acquisition.notice(call.alarms))
+                self._publish(self._acquisition.record_decoder_alarms(call.alarms))
             elif self._screen and isinstance(call, Hello) and call.stream == self._outlet.stream:
                 self._screen.update(call.screen)
 
-    def _beat(self, least_s: float = 0.0) -> None:
+    def _send_heartbeat(self, least_s: float = 0.0) -> None:
         acquisition = self._acquisition
         if acquisition.directing and not acquisition.device.can_wait:
-            patience_s = _IN_CONTROL_S
+            timeout_s = _IN_CONTROL_S
         else:
-            patience_s = _IDLE_S if acquisition.sampling and not acquisition.ended else _SLOW_S
+            timeout_s = _IDLE_S if acquisition.sampling and not acquisition.ended else _SLOW_S
         progress = acquisition.sample if acquisition.sampling else 0
-        self._parent.alive(max(patience_s, least_s), progress, acquisition.halt)
+        self._parent.alive(max(timeout_s, least_s), progress, acquisition.halt)
 
     def _handshake(self) -> None:
         """No sample is taken until the header is on the disk and every decoder has accepted it."""
@@ -175,20 +175,22 @@ class Rig:
         now = time.monotonic()
         if not self._acquisition.directing:
             self._directing_since = now
-        return self._parent.guarding and now - self._directing_since > _HEARD_WITHIN_S
+        return self._parent.guarding and now - self._directing_since > _HEARTBEAT_DELAY_S
 
     def _too_far_ahead(self) -> bool:
         acquisition = self._acquisition
         decoded = min(hello.sample for hello in self._decoders.values())
         # Waiting for advice makes a steered simulation the same at any speed.
-        slack = 0 if acquisition.director.awaits_advice else acquisition.layout.samples(_AHEAD_S)
+        allowed_lead = (
+            0 if acquisition.director.awaits_advice else acquisition.layout.samples(_AHEAD_S)
+        )
         # Where the disk is failing, a mock fills a small buffer as a real device would.
         room = _AHEAD_BYTES if self._disk.trouble else min(_AHEAD_BYTES, self._limit_bytes / 2)
-        return acquisition.sample - decoded > slack or self._outlet.held_bytes > room
+        return acquisition.sample - decoded > allowed_lead or self._outlet.held_bytes > room
 
     def _close_device(self) -> None:
         """The data has still to be seen onto the disk, whatever happens here."""
-        self._beat(_IDLE_S)  # a turntable takes seconds to come to rest
+        self._send_heartbeat(_IDLE_S)  # a turntable takes seconds to come to rest
         try:
             self._acquisition.device.close()
         except (*BAD_INPUT, OSError) as error:

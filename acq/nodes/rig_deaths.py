@@ -28,13 +28,13 @@ class RigDeaths:
         own_fault = rig.own_fault or ("it hung" if rig.hung and self._task else None)
         self._recent = [each for each in self._recent if now - each[0] < _WITHIN_S]
         self._recent.append((now, bool(own_fault)))
-        said = f"{KEEPS_DYING}: {len(self._recent)} times within {_WITHIN_S / 60:g} minutes"
+        text = f"{KEEPS_DYING}: {len(self._recent)} times within {_WITHIN_S / 60:g} minutes"
         if sum(own for _, own in self._recent) >= _MOST_OWN_FAULTS:
-            return f"{said}, and the last time {own_fault}. The likely cause is {self._suspect()}"
+            return f"{text}, and the last time {own_fault}. The likely cause is {self._suspect()}"
         if self._task and len(self._recent) >= _MOST_WITH_A_TASK:
-            return f"{said}. The likely cause is {self._suspect()}; it may be using up the memory"
+            return f"{text}. The likely cause is {self._suspect()}; it may be using up the memory"
         if len(self._recent) >= _MOST_OF_ANY_KIND:
-            return f"{said}. The likely cause is another program, or a computer short of memory"
+            return f"{text}. The likely cause is another program, or a computer short of memory"
         return None
 
     def _suspect(self) -> str:

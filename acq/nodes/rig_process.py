@@ -25,7 +25,7 @@ from acq.recording.reader import Recording
 from hardware.device import Device, DeviceError
 from hardware.platforms import kill
 
-_LOOK_S = 0.04
+_POLL_S = 0.04
 _UNSUPERVISED_S = 0.35  # a supervisor that is heard from deals with a lost rig itself
 _ORPHAN_S = 2.0  # without a supervisor, how long to wait for the recorder
 
@@ -73,30 +73,30 @@ def _resume(job: RigJob, config: Config, bus: Bus, parent: Parent) -> Rig:
     check_capabilities(driver, config, f"{job.source}, resuming {job.resume}")
     with _closed_on_error(ContinuedDevice(driver)) as device:
         if device.found is None:
-            raise InputError(device.trouble)
-        if differs := difference(Recording(Path(job.resume)).start.layout, device.found):
-            raise InputError(f"{job.source}: this device cannot carry on {job.resume}: {differs}")
+            raise InputError(device.error_text)
+        if mismatch := difference(Recording(Path(job.resume)).start.layout, device.found):
+            raise InputError(f"{job.source}: this device cannot carry on {job.resume}: {mismatch}")
         parent.report(Ready(link, device.can_wait, device.found.truth))
-        return _carry_on(job, config, device, outlet, link, bus, parent)
+        return _continue_run(job, config, device, outlet, link, bus, parent)
 
 
 def _take_over(job: RigJob, config: Config, link: RigLink, bus: Bus, parent: Parent) -> Rig | None:
     with _loading_driver():
         driver = sources.device_for(job, config)
-    with closing(Follower(bus, link.rig, listen=False, heartbeat_s=_LOOK_S)) as follower:
+    with closing(Follower(bus, link.rig, listen=False, heartbeat_s=_POLL_S)) as follower:
         _stand_by(RigWatchdog(follower), driver, parent)
     if parent.takeover is None:
         return None
     parent.alive(START_S)
     # A new one, since a driver need not open again once it has been closed.
     with _closed_on_error(ContinuedDevice(sources.device_for(job, config))) as device:
-        outlet = handover.outlet_in_place_of(link, bus, _while_wanted(parent))
-        return _carry_on(job, config, device, outlet, link, bus, parent)
+        outlet = handover.outlet_in_place_of(link, bus, _keep_waiting_check(parent))
+        return _continue_run(job, config, device, outlet, link, bus, parent)
 
 
 def _stand_by(watchdog: RigWatchdog, driver: Device, parent: Parent) -> None:
     """Until told to take over, or until the supervisor has gone and the outputs are safe."""
-    while not parent.ordered.wait(_LOOK_S):
+    while not parent.ordered.wait(_POLL_S):
         parent.alive(FROZEN_S, progress=int(watchdog.watching))
         if watchdog.rig_is_lost() and parent.guard and parent.silence_s > _UNSUPERVISED_S:
             kill(parent.guard.rig_pid)
@@ -112,10 +112,10 @@ def _switch_off(driver: Device) -> None:
             driver.open()
             driver.close()
             return
-        time.sleep(_LOOK_S)
+        time.sleep(_POLL_S)
 
 
-def _carry_on(
+def _continue_run(
     job: RigJob,
     config: Config,
     device: ContinuedDevice,
@@ -124,15 +124,15 @@ def _carry_on(
     bus: Bus,
     parent: Parent,
 ) -> Rig:
-    history = handover.inherit(outlet, bus, link.token, _while_wanted(parent))
+    history = handover.inherit(outlet, bus, link.token, _keep_waiting_check(parent))
     acquisition = sources.continued(job, config, device, history, parent.takeover)
     rig = Rig(acquisition, outlet, config.network, parent)
-    rig.take_over(history.resume_state, parent.takeover)
+    rig.continue_run(history.resume_state, parent.takeover)
     parent.report(TookOver())
     return rig
 
 
-def _while_wanted(parent: Parent) -> Callable[[], bool]:
+def _keep_waiting_check(parent: Parent) -> Callable[[], bool]:
     wanted_at = time.monotonic()
 
     def go_on() -> bool:

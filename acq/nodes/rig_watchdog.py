@@ -15,7 +15,7 @@ class RigWatchdog:
 
     def __init__(self, rig: Follower, clock: Callable[[], float] = time.monotonic) -> None:
         self._rig, self._clock = rig, clock
-        self._looked, self._silent_s = clock(), 0.0
+        self._checked_at, self._silent_s = clock(), 0.0
         self._first_sample: int | None = None
         self.watching = False  # it has seen the rig take samples
         self.at_risk = False  # and an output may have been on when it was last heard
@@ -24,8 +24,8 @@ class RigWatchdog:
         before = self._rig.status
         self._rig.receive()
         now, status = self._clock(), self._rig.status
-        self._silent_s += min(now - self._looked, HEARTBEAT_S)
-        self._looked = now
+        self._silent_s += min(now - self._checked_at, HEARTBEAT_S)
+        self._checked_at = now
         if status is not before and status and (health := status.health):
             if self._first_sample is None:
                 self._first_sample = health.sample

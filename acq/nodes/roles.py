@@ -19,7 +19,9 @@ class Nodes(dict[str, Process]):
         self.no_room = False  # the rig holds data that no disk will take
 
     def spawn(self, role: str) -> None:
-        self[role] = Process(f"acq.nodes.{_MODULES[role.split()[0]]}", self.crashes[role].slack)
+        self[role] = Process(
+            f"acq.nodes.{_MODULES[role.split()[0]]}", self.crashes[role].timeout_factor
+        )
         _log.info("the %s is process %d", role, self[role].pid)
 
     def wait_for(self, role: str) -> Ready | Accepted:
@@ -34,9 +36,9 @@ class Nodes(dict[str, Process]):
             node.kill_if_hung()
             rig.kill_if_hung()
             if node.exited:
-                raise RunError(f"the {role} process {node.fate} before the run began")
+                raise RunError(f"the {role} process {node.how_it_ended} before the run began")
             if node is not rig and not rig.running:
-                raise RunError(f"the rig process {rig.fate} before the run began")
+                raise RunError(f"the rig process {rig.how_it_ended} before the run began")
 
     def close(self) -> None:
         """A rig that waits for room is left running, with its recorder: it has the only copy."""

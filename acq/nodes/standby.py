@@ -19,15 +19,15 @@ class Standby:
     def __init__(self, job: RigJob, in_advance: bool) -> None:
         self._job, self._in_advance = job, in_advance
         self._deaths = 0
-        self._told, self._was_ready = -math.inf, False
+        self._last_heartbeat_at, self._was_ready = -math.inf, False
         self.process = self._spawn() if in_advance else None
 
     def supervise(self, rig: Process) -> str | None:
         """Keep a spare alive, and tell the rig whether there is one. Return any alarm."""
         alarm = self._keep_alive()
         now, ready = time.monotonic(), self._ready()
-        if ready != self._was_ready or now - self._told > HEARTBEAT_S:
-            self._told, self._was_ready = now, ready
+        if ready != self._was_ready or now - self._last_heartbeat_at > HEARTBEAT_S:
+            self._last_heartbeat_at, self._was_ready = now, ready
             for node in filter(None, [rig, self.process]):
                 node.give(Guarded(ready, rig.pid))
         return alarm
@@ -64,7 +64,7 @@ class Standby:
         if self._deaths >= MAX_CRASHES:
             self._in_advance = False
             return "the spare rig process keeps dying, so the run goes on without one"
-        return f"the spare rig process {spare.fate}, and has been started again"
+        return f"the spare rig process {spare.how_it_ended}, and has been started again"
 
     def _spawn(self) -> Process:
         spare = Process("acq.nodes.rig_process")

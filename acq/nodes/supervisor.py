@@ -184,14 +184,15 @@ class Run:
             self._give_up(role, f"the {role} process keeps dying")
         else:
             self._alarms.add(
-                f"the {role} process {node.fate}, and has been started again", "process-restarted"
+                f"the {role} process {node.how_it_ended}, and has been started again",
+                "process-restarted",
             )
             self.nodes.spawn(role)
             self._assign_job(role, again=True)
 
     def _replace_rig(self, dead: Process, crashes: CrashCount) -> None:
         """The spare makes the outputs safe first, even if the run cannot go on."""
-        reason = f"the rig process {dead.fate}"
+        reason = f"the rig process {dead.how_it_ended}"
         if self.standby is None or self._rig_is_given_up:
             self._give_up("rig", reason)
             return

@@ -61,8 +61,8 @@ def command(
 
 def _show_targets(config: Path, recording: Path, speed: str | None) -> Path:
     table = load_config(config).model_dump(mode="json")
-    pace = None if speed is None else options.parse_speed(speed)
-    job = RigJob(table, str(config), pace, calibrate=True)
+    speed_factor = None if speed is None else options.parse_speed(speed)
+    job = RigJob(table, str(config), speed_factor, calibrate=True)
     with Run(job, recording, AnalysisRequest()) as run:
         print(f"Rig at {run.ready.address}, recording the targets to {recording}", file=sys.stderr)
         configs_read.show()

@@ -28,7 +28,7 @@ def command(
     print(f"Waiting for the rig at {address}, which must have the same keys", file=sys.stderr)
     deaths = CrashCount()
     while not deaths.too_many:
-        node = Process("acq.nodes.decoder", deaths.slack)
+        node = Process("acq.nodes.decoder", deaths.timeout_factor)
         try:
             node.give(DecoderJob(link, share, remote=True))
             with kept_awake():
@@ -37,7 +37,7 @@ def command(
         finally:
             node.join()
         deaths.add(node.heartbeat.latest)
-        print(f"The decoder {node.fate}, and is starting again", file=sys.stderr)
+        print(f"The decoder {node.how_it_ended}, and is starting again", file=sys.stderr)
     raise RunError("the decoder keeps dying")
 
 

@@ -54,8 +54,8 @@ def command(
         if unused:
             tables = ", ".join(f"[{name}]" for name in unused)
             print(f"{resume} has its own {tables}, and those are kept", file=sys.stderr)
-    pace = None if speed is None else options.parse_speed(speed)
-    job = RigJob(rig.model_dump(mode="json"), str(path), pace, resume=str(resume or ""))
+    speed_factor = None if speed is None else options.parse_speed(speed)
+    job = RigJob(rig.model_dump(mode="json"), str(path), speed_factor, resume=str(resume or ""))
     out = out or Path(f"{datetime.now():%Y-%m-%d_%H%M%S}.floc")
     run_live(
         job,

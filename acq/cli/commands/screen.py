@@ -36,13 +36,15 @@ def command(
 
     stop = threading.Event()
     with Bus(keys=keys) as bus, on_signals(stop.set), kept_awake(display=True):
-        line = RigConnection(bus, rig if "://" in rig else f"tcp://{rig}")
+        connection = RigConnection(bus, rig if "://" in rig else f"tcp://{rig}")
         with closing(open_canvas(display, window)) as canvas:
             refresh = Refresh(lambda: canvas.show(Picture()))
             (width, height), frame_hz = canvas.pixels, 1 / refresh.frame_s
             _say(f"{width} by {height} pixels at {frame_hz:.1f} Hz. Esc or Ctrl-C closes it.")
-            _say(f"Waiting for a rig at {line.address}" + (", with these keys" if keys else ""))
-            projector = Projector(canvas, refresh, line, _say)
+            _say(
+                f"Waiting for a rig at {connection.address}" + (", with these keys" if keys else "")
+            )
+            projector = Projector(canvas, refresh, connection, _say)
             while not (stop.is_set() or canvas.closed):
                 projector.step()
     frames, dropped, missed = projector.frames, projector.dropped, projector.missed

@@ -27,31 +27,33 @@ def command(
 
     if late_ms is not None and math.isnan(late_ms):
         raise InputError("--late-ms takes a number of milliseconds")
-    verdict = verify(Recording(recording), math.inf if late_ms is None else late_ms)
-    unrecorded = [each for each in alarms_in(recording) if each.text not in verdict.alarms]
-    verdict.notices += unrecorded
-    verdict.alarms += [each.text for each in unrecorded]
+    verification = verify(Recording(recording), math.inf if late_ms is None else late_ms)
+    unrecorded = [each for each in alarms_in(recording) if each.text not in verification.alarms]
+    verification.notices += unrecorded
+    verification.alarms += [each.text for each in unrecorded]
     if as_json:
-        print_json(verdict)
+        print_json(verification)
         return
-    print(f"{recording}: {verdict.duration_s:.3f} s, {verdict.trials} trials")
+    print(f"{recording}: {verification.duration_s:.3f} s, {verification.trials} trials")
     print(
-        f"Closed properly: {verdict.ended}" if verdict.closed else "Not closed: its end is missing"
+        f"Closed properly: {verification.ended}"
+        if verification.closed
+        else "Not closed: its end is missing"
     )
-    damaged = verdict.damaged_records
+    damaged = verification.damaged_records
     print(f"Damaged records: {damaged}; {MARKS_LOST}" if damaged else "Damaged records: 0")
-    print(f"Gaps: {len(verdict.gaps)}")
-    for gap in verdict.gaps:
+    print(f"Gaps: {len(verification.gaps)}")
+    for gap in verification.gaps:
         span = f"{gap.duration_s:.3f} s from {gap.start_s:.3f} s"
         print(f"  {span}, in {gap.trials} trial(s): {gap.reason}")
-    print(f"Rewards: {verdict.rewards}")
-    if verdict.loop_delay:
-        print(f"Loop delay: {verdict.loop_delay}")
-    if verdict.command_delays:
-        print(f"Each trial's worst command delay: {verdict.command_delays}")
+    print(f"Rewards: {verification.rewards}")
+    if verification.loop_delay:
+        print(f"Loop delay: {verification.loop_delay}")
+    if verification.command_delays:
+        print(f"Each trial's worst command delay: {verification.command_delays}")
     if late_ms is not None:
-        _list_late(verdict.command_delays, late_ms)
-    for notice in verdict.notices:
+        _list_late(verification.command_delays, late_ms)
+    for notice in verification.notices:
         print(f"{notice.severity.capitalize()} at {with_code(notice)}")
 
 

@@ -60,7 +60,9 @@ class RealBoard:
             while not (report := next(process.reports(0.05), None)):
                 process.kill_if_hung()
                 if process.exited:
-                    raise DeviceError(f"the process that was to be killed {process.fate} too soon")
+                    raise DeviceError(
+                        f"the process that was to be killed {process.how_it_ended} too soon"
+                    )
             if isinstance(report, Failed):
                 raise DeviceError(report.message)
             kill(process.pid)

@@ -81,13 +81,13 @@ class Caller:
             return TaskError(self.file, error.lineno, f"{type(error).__name__}: {error.msg}")
         frames = list(traceback.walk_tb(error.__traceback__))[::-1]
         line = self._first_line(frames)
-        said = str(error) if isinstance(error, InputError) else _summary(error)
+        message = str(error) if isinstance(error, InputError) else _summary(error)
         for frame, number in frames:
             if (file := frame.f_code.co_filename) in self.imported_files:
-                said = f"in {file}, line {number}: {said}"
+                message = f"in {file}, line {number}: {message}"
             if file == self.file or file in self.imported_files:
                 break
-        return TaskError(self.file, line, " ".join(said.split())[:300])
+        return TaskError(self.file, line, " ".join(message.split())[:300])
 
 
 def _summary(error: BaseException) -> str:

@@ -65,7 +65,7 @@ class TaskDirector(Director):
             return next_poll
         if timer > now + 1:
             timer -= 1  # stop a sample short, where a mock waits for the decoder's estimates
-        return min(timer, next_poll) if self._plan.watches else timer
+        return min(timer, next_poll) if self._plan.depends_on_input else timer
 
     @property
     def awaits_advice(self) -> bool:
@@ -83,7 +83,7 @@ class TaskDirector(Director):
         rig.estimates = advice.estimates if advice else {}
         try:
             if self._state:
-                self._follow(saccades[-1].end if saccades else None)
+                self._take_transition(saccades[-1].end if saccades else None)
             elif self._timer is not None and self._timer <= self._outputs.now:
                 self._wake()
         except TaskError as error:
@@ -104,27 +104,27 @@ class TaskDirector(Director):
     def new_cell(self) -> None:
         self._rig.counts = Counter()
 
-    def recall(self, trials: list[Condition]) -> None:
+    def restore(self, trials: list[Condition]) -> None:
         self._rig.trials = self._control.presented
         self._rig.counts = Counter(trial.name for trial in trials)
         self._bits.advance(self._outputs.now)  # or it would repeat the run's first draws
 
-    def _follow(self, saccade_end: int | None) -> None:
+    def _take_transition(self, saccade_end: int | None) -> None:
         plan, now = self._plan, self._outputs.now
-        edged = (plan.on_edges.get((each.line, each.value)) for each in self._edges)
-        met = self._caller.call(self._first_met) if plan.conditions else None
+        edge_states = (plan.on_edges.get((each.line, each.value)) for each in self._edges)
+        met = self._caller.call(self._first_true_condition) if plan.conditions else None
         if plan.conditions and not self._carry_out(now):  # a condition may have sent something
             return
         if met := met or plan.next:
             self._enter(met, now)
         elif plan.on_saccade and saccade_end is not None:
             self._enter(plan.on_saccade, saccade_end)
-        elif state := next(filter(None, edged), None):
+        elif state := next(filter(None, edge_states), None):
             self._enter(state, now)
         elif plan.timer and self._timer is not None and self._timer <= now:
             self._enter(plan.timer[1], self._timer)
 
-    def _first_met(self) -> TaskState | None:
+    def _first_true_condition(self) -> TaskState | None:
         return next((state for condition, state in self._plan.conditions if condition()), None)
 
     def _enter(self, state: TaskState, cause: int) -> None:
@@ -140,11 +140,13 @@ class TaskDirector(Director):
             if not self._carry_out(cause):
                 return
             if plan.next is None:
-                if not (plan.timer or plan.watches):
-                    raise self._fault(state, "has no way out; give it rig.after, or rig.finish()")
+                if not (plan.timer or plan.depends_on_input):
+                    raise self._state_error(
+                        state, "has no way out; give it rig.after, or rig.finish()"
+                    )
                 return
             state = plan.next
-        raise self._fault(state, "is in a circle of rig.go, in which no time passes")
+        raise self._state_error(state, "is in a circle of rig.go, in which no time passes")
 
     def _carry_out(self, cause: int) -> bool:
         """False if the task is now at rest."""
@@ -193,7 +195,7 @@ class TaskDirector(Director):
         else:
             self._enter(self._start, self._outputs.now)
 
-    def _fault(self, state: TaskState, cause: str) -> TaskError:
+    def _state_error(self, state: TaskState, cause: str) -> TaskError:
         code = getattr(state, "__code__", None)
         line = code.co_firstlineno if code and code.co_filename == self._task.file else None
         return TaskError(self._task.file, line, f"the state {_name(state)} {cause}")

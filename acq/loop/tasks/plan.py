@@ -49,7 +49,7 @@ class StatePlan:
     actions: Actions = field(default_factory=Actions)
 
     @property
-    def watches(self) -> bool:
+    def depends_on_input(self) -> bool:
         return bool(self.conditions or self.on_saccade or self.on_edges)
 
 

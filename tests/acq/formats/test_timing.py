@@ -41,7 +41,7 @@ def test_clocks_are_matched_through_wander_lost_pulses_and_coarse_stamps(seed, d
         for t in (ours, other(true[:380][random.random(380) > 0.1]))
     ]
     (known,) = matching.candidates(*trains)
-    matched = matching.follow(matching.pairs(*trains, known))
+    matched = matching.fit_mapping(matching.pairs(*trains, known))
     errors = matched(other(true[35:375])) - true[35:375]
     assert np.sqrt(np.mean(errors**2)) < 3e-4 + step_s / 5
 

@@ -192,10 +192,10 @@ def test_after_a_survey_the_waveforms_follow_the_cell():
 def test_a_resumed_run_keeps_the_share_of_ramps():
     protocol = designed(survey={}, directions_deg=(0,), ramp_share=0.25).protocol
     before = Schedule(protocol, np.random.default_rng(0))
-    before.recall([protocol.kinds(270)[-1].condition])
+    before.restore([protocol.kinds(270)[-1].condition])
     shown = [before.take(advising(PULSE)).condition for _ in range(21)]
     after = Schedule(protocol, np.random.default_rng(0))
-    after.recall([protocol.kinds(270)[-1].condition, *shown[:9]])
+    after.restore([protocol.kinds(270)[-1].condition, *shown[:9]])
     again = [after.take(advising(PULSE)).condition for _ in range(12)]
     assert [each.name == PULSE for each in again] == [each.name == PULSE for each in shown[9:]]
     assert sum(each.name == PULSE for each in again) == 9

@@ -260,7 +260,7 @@ class RandomRun:
         device.follow(self.start.layout, last, "restart", lambda: round(500 * self.animal.now_s))
         self.rig = Acquisition(device, self.config, clock=lambda: self.animal.now_s)
         self.rig.announce_pulses_to(lambda *pulse: self.pulses.append(pulse))
-        self.recorded += self.rig.recall(events)
+        self.recorded += self.rig.restore(events)
         self.recorded += (restored := self.rig.restore_pulses(pulses))
         self.happened["restored pulse"] += sum(isinstance(each, Issued) for each in restored)
 

@@ -23,7 +23,7 @@ def test_a_schedule_finishes_its_block_around_the_direction_that_the_survey_foun
     series = [kind.condition for kind in protocol.kinds(135)]
     before = [*(kind.condition for kind in protocol.survey_kinds()), *series[::-1], series[2]]
     schedule = Schedule(protocol, np.random.default_rng(0))
-    schedule.recall(before)
+    schedule.restore(before)
     after = [schedule.take(None).condition for _ in range(3)]
     assert Counter([series[2], *after]) == Counter(series)
 
@@ -32,7 +32,7 @@ def test_a_pause_and_the_cap_on_rewards_outlive_the_process():
     device = StillDevice()
     config = configure(protocol={"start": "fixation"}, reward={"most_per_minute": 1})
     acquisition = Acquisition(device, config, clock=lambda: device.now)
-    acquisition.recall([Issued(0, 0, Reward(50)), Control(5, "pause"), device.block(0)])
+    acquisition.restore([Issued(0, 0, Reward(50)), Control(5, "pause"), device.block(0)])
     for _ in range(200):
         acquisition.step()
     assert "cap" in acquisition.control("reward")[-1].text

@@ -78,7 +78,7 @@ def test_a_cap_on_the_volume_needs_the_calibration():
 def test_pulses_from_before_the_calibration_count_towards_the_volume():
     before = steps(begin(EAGER)[1], 1)
     device, acquisition = begin(EAGER, reward={"flow_ml_s": 2, "most_ml_per_run": 0.3})
-    acquisition.recall(before)
+    acquisition.restore(before)
     device.sample = acquisition.sample
     steps(acquisition, 3)
     assert acquisition.rewards == RewardTotals(3, 150, None, 5)

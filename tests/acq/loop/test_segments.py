@@ -72,5 +72,5 @@ def test_a_resumed_list_of_sines_counts_showings_and_not_cycles():
     trials = [{"name": name, "segments": [RAMP | {"motions": [swing]}]} for name in "abc"]
     protocol = Protocol(trial=trials, speeds_deg_s=[5], schedule="listed")
     schedule = Schedule(protocol, np.random.default_rng(0))
-    schedule.recall([protocol.kinds()[0].condition] * 3)
+    schedule.restore([protocol.kinds()[0].condition] * 3)
     assert [schedule.take(None).name for _ in range(3)] == ["b", "c", "a"]

@@ -36,9 +36,9 @@ from tests.acq.nodes.support import start
 from tests.support import save
 
 
-def seconds_until_hung(beat, step_s=0.05, slack=1.0, limit_s=1000):
+def seconds_until_hung(beat, step_s=0.05, timeout_factor=1.0, limit_s=1000):
     now = 0.0
-    heartbeat = Heartbeat(slack, lambda: now)
+    heartbeat = Heartbeat(timeout_factor, lambda: now)
     while now < limit_s:
         heartbeat.latest = beat(now) or heartbeat.latest
         if heartbeat.hung():
@@ -70,10 +70,10 @@ def test_only_deaths_without_progress_add_up_and_each_buys_more_time():
     crashes = CrashCount()
     for progress in range(1, 20):
         crashes.add(Alive(1, 1, progress))
-    assert (crashes.too_many, crashes.slack) == (False, 1)
+    assert (crashes.too_many, crashes.timeout_factor) == (False, 1)
     for _ in range(6):
         crashes.add(Alive(1, 1, 19))
-    assert (crashes.too_many, crashes.slack) == (False, 64)
+    assert (crashes.too_many, crashes.timeout_factor) == (False, 64)
     crashes.add(None)
     assert crashes.too_many
 

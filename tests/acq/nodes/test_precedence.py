@@ -29,7 +29,7 @@ def watch(shares):
     for share in shares:
         now["wall"] += 0.25
         now["processor"] += 0.25 * share
-        guard.look()
+        guard.check()
         yield raised[-1]
 
 
