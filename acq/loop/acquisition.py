@@ -1,4 +1,7 @@
-"""The fast loop: read the device, and let a director answer. It has no sockets."""
+"""The fast loop: read the device, and let a director give commands. It has no sockets.
+
+A director is what runs the experiment: a protocol, a user's task, the calibration or a listener.
+"""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -59,10 +62,8 @@ class Acquisition:
         self.start = header(layout, config.model_dump(mode="json"), calibration)
         self._sample_converter = SampleConverter(layout, calibration)
         self._out: list[Event] = []
-        emit, plan = (
-            self._out.append,
-            None if task == "calibrate" else config.protocol or config.task,
-        )
+        emit = self._out.append
+        plan = None if task == "calibrate" else config.protocol or config.task
         self._control = RunControl(config.goal, plan.trials if plan else None)
         self._trials = TrialMarker(layout, emit, config.screen)
         self._timer = CommandTimer(layout.rate_hz, clock)
@@ -115,7 +116,7 @@ class Acquisition:
 
     @property
     def halt(self) -> Halt:
-        """What a rig that took this one's place would have to keep to."""
+        """The pause or the stop that must still hold if another rig process takes over."""
         if self._ending and not self._ending[0].failed:
             return "stop"
         return "pause" if self._control.paused_by_experimenter else ""
@@ -164,7 +165,7 @@ class Acquisition:
         return self._flush()
 
     def restore_pulses(self, announced: Sequence[tuple[int, Issued]]) -> list[Event]:
-        """Record the rewards that a dead rig gave, and did not live to pass to the recorder.
+        """Record the rewards that a rig gave just before it died, and that the recorder lacks.
 
         It announced each just before it opened the valve, so the last may never have been given.
         """
@@ -359,7 +360,7 @@ class Acquisition:
         self._out.append(self._ending[0])
 
     def _alarm_lost_eye(self, samples: int, clipped: bool) -> None:
-        """Once. A video tracker gives no number in every blink, and that is no cause for alarm."""
+        """One alarm for each loss. A video tracker gives NaN in every blink, which raises none."""
         allowed_samples = 0 if clipped else self.layout.samples(_BLINK_S)
         before, self._samples_without_eye = (
             self._samples_without_eye,

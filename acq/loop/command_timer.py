@@ -8,7 +8,7 @@ _AGEING_PER_S = 1e-3
 
 
 class CommandTimer:
-    """A sample can come late but never early, so the promptest show when the others were due.
+    """Samples arrive late but never early, so the least delayed one shows when the rest were due.
 
     Timing from the read alone would miss all the time for which the loop was kept from reading.
     """

@@ -24,10 +24,7 @@ class ContinuedDevice(Device):
     def __init__(self, device: Device, clock: Callable[[], float] = time.monotonic) -> None:
         self.can_wait, self.has_outputs = device.can_wait, device.has_outputs
         self.plays, self.stabilises = device.plays, device.stabilises
-        self.shows_targets, self.has_valve = (
-            device.shows_targets,
-            device.has_valve,
-        )
+        self.shows_targets, self.has_valve = device.shows_targets, device.has_valve
         self.lines = device.lines
         self.found: Layout | None = None  # None until it has been opened
         self.error_text = ""

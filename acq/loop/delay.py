@@ -38,7 +38,7 @@ def loop_delay(
 def _cross_correlation_lag(
     commanded: np.ndarray, shown: np.ndarray, segments: list[range], layout: Layout
 ) -> float | None:
-    """In samples. It goes by acceleration, since a steady speed looks the same at every lag."""
+    """In samples. Accelerations are compared, since a steady speed is the same at every lag."""
     kernel = np.diff(np.hanning(max(3, layout.samples(_SMOOTHING_S) + 1)))
     max_lag = layout.samples(_LONGEST_S)
     # The ends of a segment are left out: the play's own velocity jumps there.
@@ -53,5 +53,6 @@ def _cross_correlation_lag(
     best = int(correlations.argmax())
     if not (correlations[best] >= _MIN_CORRELATION and 0 < best < len(lags) - 1):
         return None
+    # A parabola through the peak and its neighbours gives the fraction of a sample.
     before, peak, after = correlations[best - 1 : best + 2]
     return float(lags[best] + (before - after) / (2 * (before - 2 * peak + after)))

@@ -1,4 +1,4 @@
-"""The designed schedule's own part: when a plain ramp is due, and which waveform if none is."""
+"""The designed schedule: when to show a plain ramp, and which waveform to show otherwise."""
 
 from collections.abc import Iterable
 

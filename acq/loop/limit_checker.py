@@ -36,7 +36,7 @@ class LimitChecker:
         self._shift, self._shifted_at = 0j, 0
 
     def admit(self, command: Show | Blank | Target | Play | Shift, now: int) -> str | None:
-        """Why this may not go out at sample `now`. If it may, it is taken to have."""
+        """Why this may not be sent at sample `now`. With None, it is assumed to have been sent."""
         match command:
             case Shift(h_deg, v_deg):
                 return self._admit_shift(complex(h_deg, v_deg), now)

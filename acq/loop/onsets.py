@@ -43,7 +43,7 @@ def _is_step(before: np.ndarray, after: np.ndarray) -> bool:
 class OnsetMeter:
     """Marks each trial at its measured onset or, where no channel shows it, at its command.
 
-    So is one that starts without a clear step in velocity, since noise would hide its onset.
+    A trial with no clear step in velocity is also marked at its command: noise hides its onset.
     """
 
     def __init__(

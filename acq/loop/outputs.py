@@ -65,7 +65,7 @@ class Outputs:
         return refusal is None
 
     def busy_refusal(self, command: Command) -> str | None:
-        """Ask this first. Checking a long play is slow work, which would starve a turning head."""
+        """Ask this first. Checking a long play is slow, and a turntable needs new samples."""
         if not isinstance(command, Ramp | Play):
             return None
         if self.homing:
@@ -100,7 +100,9 @@ class Outputs:
     def reward(self, cause: int, by_hand: bool = False) -> None:
         """Give one pulse, or else record why it was withheld."""
         refusal = cap_reached(self._rewards, self.ledger, self.now, self._rate_hz)
-        if refusal := refusal if self.has_valve else "the device has no output for a valve":
+        if not self.has_valve:
+            refusal = "the device has no output for a valve"
+        if refusal:
             self.withhold(refusal, by_hand)
             return
         issued = Issued(self.now, cause, Reward(self._rewards.pulse_ms), self._rewards.flow_ml_s)

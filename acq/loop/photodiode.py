@@ -12,7 +12,7 @@ _TIMEOUT_US = 300_000  # an edge may be reported after the samples of its time
 
 
 class Photodiode:
-    """All the trials of a motion are as late as its flash. Without one, as late as the last."""
+    """A motion's trials have the delay of its flash. With no flash, the last delay is used."""
 
     def __init__(self, layout: Layout, emit: Callable[[Event], None], line: str) -> None:
         self._layout, self._emit, self._line = layout, emit, line
@@ -22,7 +22,7 @@ class Photodiode:
         self._warned = False
 
     def begin(self, command_us: int) -> None:
-        if self._command_us is not None:  # motions follow each other faster than its patience
+        if self._command_us is not None:  # the last motion's flash is still awaited
             self._give_up(command_us)
         self._command_us = command_us
 

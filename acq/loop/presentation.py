@@ -24,7 +24,7 @@ class Presentation:
         self._play = context.outputs.play
         self._marks_s = deque(script.marks_s)
         self.stop = self._onset + max(1, self._layout.samples(script.stop_s))
-        #: Whether one spoils it. A trial of segments has its fixation windows instead.
+        #: Whether a saccade spoils it. A trial of segments has its fixation windows instead.
         self.spoiled_by_saccades = isinstance(script.command, Ramp) or bool(kind.condition.pulses)
         self.fitted_until_s = script.marks_s[-1] + kind.condition.duration_s
         self._prepared_samples = range(0)  # the samples, from the onset, that these two are for

@@ -128,8 +128,7 @@ class RampFinder:
             known
             for known in self._known
             if _near(known.speed_deg_s or 0, speed)
-            and abs(((known.direction_deg or 0) - direction + 180) % 360 - 180)
-            < _SAME_DIRECTION_DEG
+            and _angle_between(known.direction_deg or 0, direction) < _SAME_DIRECTION_DEG
         ]
         for known in alike:
             if abs(known.duration_s - duration_s) < _SAME_DURATION_S:
@@ -145,15 +144,20 @@ class RampFinder:
 
 
 def _is_plateau(velocity: np.ndarray) -> bool:
-    """The crest of a sine, or a lull in a noise stimulus, is no plateau."""
+    """Whether velocity is constant. The peak of a sine, or a quiet moment of noise, is not."""
     if len(velocity) < 2 * _PARTS:
         return True
     parts = np.array([np.median(part, axis=0) for part in np.array_split(velocity, _PARTS)])
     level = np.median(parts, axis=0)
-    noise = np.abs(np.diff(velocity, 3, axis=0)).mean() / 3.5  # which a smooth change leaves be
+    # Third differences ignore smooth change. For white noise, their mean size is about 3.5 SDs.
+    noise = np.abs(np.diff(velocity, 3, axis=0)).mean() / 3.5
     standard_error = 1.25 * noise / math.sqrt(len(velocity) / _PARTS)
     deviation = np.sort(np.hypot(*(parts - level).T))[-2]  # the first part may still be settling
     return bool(deviation <= _PLATEAU_TOLERANCE * np.hypot(*level) + 4 * standard_error)
+
+
+def _angle_between(first_deg: float, second_deg: float) -> float:
+    return abs((first_deg - second_deg + 180) % 360 - 180)
 
 
 def _near(usual: float, speed: float) -> bool:

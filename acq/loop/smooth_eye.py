@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 _BANDWIDTH_HZ = 25.0
-_LEAST_GATE_DEG, _NOISE_FACTOR = 0.03, 3.5  # times the mean surprise
+_LEAST_GATE_DEG, _NOISE_FACTOR = 0.03, 3.5  # times the mean size of the innovation
 _NOISE_MEMORY_S = 0.2
 _DETECTION_DELAY_S = 0.010  # for so long, a saccade may have begun and not yet passed the gate
 _VELOCITY_S = 0.006
@@ -15,8 +15,9 @@ _LONGEST_S = 0.3
 class SmoothEye:
     """An alpha-beta filter, which has no lag at a steady speed.
 
-    A sample that surprises it makes it coast at the speed that it had, until the eye is back at
-    that speed. So the jump of a saccade, a blink or a glitch is never part of `travelled`.
+    The innovation is a sample's distance from its prediction. After a large one, the filter ignores
+    the samples and extrapolates at its earlier velocity, until the eye is back at that velocity.
+    So the jump of a saccade, a blink or a glitch is never part of `travelled`.
     """
 
     def __init__(self, rate_hz: float) -> None:
@@ -36,7 +37,7 @@ class SmoothEye:
         self._noise_deg = 0.05
         self._extrapolated_samples = self._settled_samples = 0  # counts of samples
         self.travelled = 0j
-        #: Whether the latest sample ended a coast that had gone on for too long to be trusted.
+        #: Whether the latest sample ended an extrapolation that was too long to be trusted.
         self.gave_up = False
 
     def take(self, measured: complex) -> None:

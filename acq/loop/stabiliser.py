@@ -17,11 +17,8 @@ class Stabiliser:
     """
 
     def __init__(self, context: LoopContext) -> None:
-        self._context, self._outputs, self._rate_hz = (
-            context,
-            context.outputs,
-            context.layout.rate_hz,
-        )
+        self._context, self._outputs = context, context.outputs
+        self._rate_hz = context.layout.rate_hz
         self._eye, self._limit = SmoothEye(self._rate_hz), context.outputs.limits.shift
         self._onset = 0
         self._segments: list[range] = []  # the rows of those that are stabilised
@@ -65,7 +62,9 @@ class Stabiliser:
                 self._target_shift += eye.travelled - before + self._head_steps[row]
                 move = self._target_shift - shift
                 self._moves[row] = move = move * max_step_deg / max(abs(move), max_step_deg)
-                shift, count, trusted = shift + move, count + 1, trusted and not eye.gave_up
+                shift += move
+                count += 1
+                trusted = trusted and not eye.gave_up
         if self._segments and signals.stimulus is not None:
             rows = self._measured_shift_velocity[first_row : first_row + len(signals.eye)]
             rows += as_complex(signals.stimulus[: len(rows)])

@@ -20,7 +20,7 @@ _REBIND_S = 10.0
 @dataclass(frozen=True)
 class History:
     start: Start
-    resume_state: list[StreamEvent]  # as `Store.landmarks` has them
+    resume_state: list[StreamEvent]  # as `ResumeState` keeps them
 
 
 def outlet_in_place_of(link: RigLink, bus: Bus, go_on: Callable[[], bool]) -> Outlet:
@@ -38,7 +38,7 @@ def outlet_in_place_of(link: RigLink, bus: Bus, go_on: Callable[[], bool]) -> Ou
 def inherit(outlet: Outlet, bus: Bus, token: str, go_on: Callable[[], bool]) -> History:
     """Make the outlet carry on where the recorder is, holding all that is not yet on the disk.
 
-    No call is answered until then, since there is nothing true to say.
+    No call is answered until then, because the stream's position is not yet known.
     """
     recorder: Socket | None = None
     address = ""

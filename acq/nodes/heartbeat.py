@@ -1,4 +1,4 @@
-"""Telling a node that hangs from one that is busy, and one that keeps dying from an unlucky one."""
+"""Detecting a node that hangs, and one that keeps crashing without making progress."""
 
 import time
 from collections.abc import Callable
@@ -38,7 +38,7 @@ class Heartbeat:
 
 
 class CrashCount:
-    """Those of one role's processes since any of them last got further than the others."""
+    """The crashes of one role's processes since one of them last made new progress."""
 
     def __init__(self) -> None:
         self.count = 0

@@ -22,7 +22,7 @@ _FOLDERS: tuple[Callable[[], Path | str], ...] = Path.home, tempfile.gettempdir,
 
 
 class Ending:
-    """The rig's last duty. `serve` answers its calls for a moment."""
+    """Gets the last data onto a disk. `serve` answers the rig's calls for so many seconds."""
 
     def __init__(
         self, outlet: Outlet, disk: DiskWatch, parent: Parent, serve: Callable[[float], None]

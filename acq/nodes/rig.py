@@ -1,4 +1,4 @@
-"""The rig: runs the fast loop, publishes all that happens, and sees it onto the disk."""
+"""The rig: runs the fast loop, publishes all that happens, and waits until it is stored."""
 
 import time
 from collections import deque
@@ -79,7 +79,7 @@ class Rig:
             self._publish(acquisition.restore_halt(order.halt))
 
     def run(self) -> str | None:
-        """Acquire until the end, and see it onto the disk. Return what went wrong, if anything."""
+        """Acquire until the end, and wait until it is stored. Return any failure."""
         if self._acquisition.device.can_wait:  # so it has no deadline
             return self._run()
         with Precedence() as precedence:
@@ -171,7 +171,7 @@ class Rig:
         return self._screen.absence() if self._screen else None
 
     def _guarded(self) -> bool:
-        """A hang is noticed in time only once the supervisor has heard of the shorter patience."""
+        """A hang is noticed in time only after the supervisor has got the shorter timeout."""
         now = time.monotonic()
         if not self._acquisition.directing:
             self._directing_since = now
@@ -189,7 +189,7 @@ class Rig:
         return acquisition.sample - decoded > allowed_lead or self._outlet.held_bytes > room
 
     def _close_device(self) -> None:
-        """The data has still to be seen onto the disk, whatever happens here."""
+        """An error here must not keep the last data from being stored."""
         self._send_heartbeat(_IDLE_S)  # a turntable takes seconds to come to rest
         try:
             self._acquisition.device.close()

@@ -1,4 +1,4 @@
-"""When a rig that keeps dying is stopped, although each new process does get somewhere."""
+"""Deciding to stop a run whose rig process keeps dying, even if each new one makes progress."""
 
 import time
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""A run's processes, by role: starting them, and seeing them off."""
+"""A run's processes, by role: starting them, and shutting them down."""
 
 import logging
 from collections import defaultdict

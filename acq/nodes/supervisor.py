@@ -203,7 +203,8 @@ class Run:
         reached = crashes.furthest
         self.nodes["rig"] = rig = self.standby.take()
         progress = reached.progress, reached.progress_at_s
-        pulses, halt = tuple(self._pulses), "stop" if self._stopping else self._halt
+        pulses = tuple(self._pulses)
+        halt: Halt = "stop" if self._stopping else self._halt
         rig.give(jobs.TakeOver(reason, *progress, self._rig_is_given_up, pulses, halt))
         self._taking_over, self.nodes.no_room = True, False
         _log.warning("%s; the rig is process %d", reason, rig.pid)

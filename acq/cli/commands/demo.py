@@ -62,16 +62,11 @@ def _more_cells(typical: dict[str, Any], count: int, seed: int) -> list[dict[str
     """Cells scattered around the typical one, but not so far that a rate would fall below zero."""
     rng = np.random.default_rng(seed)
     spreads = {"acceleration": (0.6, 1.4), "velocity": (0.8, 1.4), "position": (0.5, 1.1)}
-    return [
-        typical
-        | {
-            key: float(f"{typical[key] * rng.uniform(*spread):.3g}")
-            for key, spread in spreads.items()
-        }
-        | {
-            "name": f"pc{i + 2}",
-            "bias": int(rng.integers(60, 90)),
-            "lag_ms": int(rng.integers(4, 13)),
-        }
-        for i in range(count)
-    ]
+    cells = []
+    for number in range(2, count + 2):
+        cell = typical | {"name": f"pc{number}"}
+        for term, factors in spreads.items():
+            cell[term] = float(f"{typical[term] * rng.uniform(*factors):.3g}")
+        cell["bias"], cell["lag_ms"] = int(rng.integers(60, 90)), int(rng.integers(4, 13))
+        cells.append(cell)
+    return cells

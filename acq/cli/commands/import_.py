@@ -99,10 +99,8 @@ def command(
         check_rate(rate, "--rate", key="")
     if eye_delay is not None and not 0 <= eye_delay <= _LONGEST_DELAY_MS:
         raise InputError(f"--eye-delay: {eye_delay:g} ms is not within 0 to {_LONGEST_DELAY_MS}")
-    mapping, lowpass = (
-        Mapping.parse(map_, unit, missing, min_confidence, keep),
-        parse_lowpass(analog_filter, "--analog-filter"),
-    )
+    mapping = Mapping.parse(map_, unit, missing, min_confidence, keep)
+    lowpass = parse_lowpass(analog_filter, "--analog-filter")
     if eye not in (None, "left", "right"):
         raise InputError(f"--eye takes left or right, not {eye!r}")
     timing = ClockRequest.parse(offset, sync)
@@ -112,20 +110,22 @@ def command(
     try:
         done = _run(request, out, preview)
     except UnclearError as error:
-        typed = {"signals": signals, "spikes": spikes, "trials": trials, "out": out}
-        words = ["flocculus", "import", *[str(file)] * bool(file)]
-        for name, value in (
-            typed
-            | {
-                "rate": rate or error.rate_hz,
-                "min-confidence": min_confidence,
-                "analog-filter": analog_filter,
-                "eye-delay": eye_delay,
-                "eye": eye,
-                "preview": preview,
-            }
-        ).items():
-            words += [f"--{name}", str(value)] * (value is not None)
+        single = {
+            "signals": signals,
+            "spikes": spikes,
+            "trials": trials,
+            "out": out,
+            "rate": rate or error.rate_hz,
+            "min-confidence": min_confidence,
+            "analog-filter": analog_filter,
+            "eye-delay": eye_delay,
+            "eye": eye,
+            "preview": preview,
+        }
+        words = ["flocculus", "import", *([str(file)] if file else [])]
+        for name, value in single.items():
+            if value is not None:
+                words += [f"--{name}", str(value)]
         labels = [f"{name}={each.unit}" for name, each in mapping.kept.items() if each.unit]
         repeated = {
             "offset": offset,

@@ -29,7 +29,7 @@ _Listed = Control | Alarm | Edge | Withheld | StateChange
 
 
 class Contents:
-    """Run `survey` out first. It keeps all but the samples, which `blocks` then reads again."""
+    """Iterate over all of `scan` first. It keeps all but the samples, which `blocks` rereads."""
 
     def __init__(self, path: Path, scratch: Path | None = None, progress: Progress = silent):
         self.path, self.scratch, self.progress = path, scratch, progress

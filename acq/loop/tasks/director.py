@@ -1,4 +1,4 @@
-"""Taking a task from state to state, and holding it to what holds for any protocol."""
+"""Taking a task from state to state, under the same limits and controls as a protocol."""
 
 from collections import Counter
 from functools import partial
