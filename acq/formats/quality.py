@@ -44,17 +44,17 @@ def choose(found: dict[str, Quality], asked: list[str]) -> tuple[dict[str, str],
     for quality in "multi-unit", "unsorted", "noise":
         names = [name for name in found if found[name] == quality]
         if kept := [name for name in names if name in cells]:
-            named = _named(kept)
+            named = _list(kept)
             notes.append(f"{named}: taken though {quality}, so a fit may not be one neuron's")
         elif names and not asked:
             notes.append(
-                f"{_named(names)}: left out as {quality}; to choose for yourself, list the units as "
+                f"{_list(names)}: left out as {quality}; to choose for yourself, list the units as "
                 f"in {option('--map', 'spikes', names[0])}"
             )
     return cells, notes
 
 
-def _named(names: list[str]) -> str:
+def _list(names: list[str]) -> str:
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     noun = "units" if len(names) > 1 else "unit"
     return f"{noun} {', '.join(names[:_MOST_NAMED])}{more}"
