@@ -23,6 +23,7 @@ markdown_extensions:
 nav:
   - Overview: index.md
   - tutorial.md
+  - tutorial-own-files.md
   - How to:
       - how-to/experiments.md
       - how-to/protocols.md
@@ -64,3 +65,4 @@ nav:
       - explanation/learning.md
       - explanation/architecture.md
   - contributing.md
+  - extending.md

@@ -6,6 +6,7 @@ import shlex
 from contextlib import chdir
 from pathlib import Path
 
+import matplotlib
 import pytest
 from typer.testing import CliRunner
 
@@ -42,16 +43,24 @@ def test_help_explains_every_field_of_every_result():
         assert {name for line in lines for name in line.split(", ")} >= set(each.__annotations__)
 
 
+def code_blocks(page, language):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    return re.findall(f"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def commands_of(page):
+    lines = "".join(code_blocks(page, "sh")).replace("\\\n", "").splitlines()
+    return [shlex.split(line) for line in lines]
+
+
 @pytest.fixture(scope="module")
 def tutorial(tmp_path_factory):
     """Its folder, and what each of its commands printed. Only waiting and drawing are cut."""
-    page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
     folder, printed = tmp_path_factory.mktemp("tutorial"), {}
     with chdir(folder), pytest.MonkeyPatch.context() as patch:
         patch.setattr("acq.report.building.across_cells", lambda *_: [])
         patch.setattr("acq.report.files.cell_drawings", lambda *_: [])
-        for line in "".join(re.findall("```sh\n(.*?)```", page, re.DOTALL)).splitlines():
-            program, *words = shlex.split(line)
+        for program, *words in commands_of("tutorial.md"):
             assert program == "flocculus"
             if words[0] == "demo":
                 done = cli(*words, "--speed", "max", "--no-monitor")
@@ -70,6 +79,29 @@ def test_the_tutorial_leads_to_a_converged_cell_and_a_report(tutorial):
     assert "pc1: does not fit" in printed["fit"]
     assert ">converged<" in (folder / "report" / "index.html").read_text(encoding="utf-8")
     assert (folder / "configs" / "rigs" / "simulated.toml").is_file()
+
+
+def test_the_second_tutorial_leads_from_tables_to_a_figure(tmp_path, monkeypatch):
+    """Its `fit` and `report` are left out. The figure's script makes the same fit."""
+    page, names = "tutorial-own-files.md", {}
+    scripts = {text.split()[1]: text for text in code_blocks(page, "python")}
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("Agg")
+    for program, *words in commands_of(page):
+        if program == "python":
+            with matplotlib.rc_context():
+                exec(scripts[words[0]], names)
+        elif words[0] == "import":
+            done = CliRunner().invoke(app, words, catch_exceptions=False)
+            assert done.exit_code == 0, done.output
+    names["plt"].close("all")
+    cell = names["cell"]
+    for name, true in {"acceleration": 0.05, "velocity": 2, "position": -1.5, "lag_ms": 10}.items():
+        assert cell[f"{name}_low"] < true < cell[f"{name}_high"]
+    assert (cell["verdict"], cell["instrument"]) == ("converged", "repeats")
+    assert f"{cell['velocity']:.2f}±" in code_blocks(page, "text")[1]
+    assert all(panel.lines for panel in names["axes"])
+    assert {"preview.png", "figure1.pdf"} <= {path.name for path in tmp_path.iterdir()}
 
 
 def run_examples(name, home=flocculus, **names):
