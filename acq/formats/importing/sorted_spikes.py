@@ -16,7 +16,8 @@ from acq.formats.trains import Trains
 from hardware.events import Spikes
 from hardware.layout import Unit
 
-_SPIKE = np.dtype([("time_us", "<i8"), ("unit", "<i4")])
+# A spike is kept as one integer, which sorts quickly: its time within its bucket, then its unit.
+_UNIT_BITS = 32
 _BUCKET_US = 60_000_000
 _FASTEST_HZ = 1000  # no neuron keeps this up
 
@@ -29,8 +30,8 @@ class SortedSpikes:
         self._span = span
         self._joined = Trains(known).joined() if known else {}
         self._codes = {unit: code for code, unit in enumerate(dict.fromkeys(self._joined.values()))}
-        self._buckets = Buckets(scratch, _SPIKE)
-        self._pending, self._next_bucket = np.empty(0, _SPIKE), 0
+        self._buckets = Buckets(scratch, np.int64)
+        self._pending, self._next_bucket = Spikes(np.empty(0, np.int64), np.empty(0, np.int32)), 0
         self._duplicates = self.count = 0
         self.span_s = np.inf, -np.inf  # of the spikes that were kept, on the file's clock
         self._notes: list[str] = []
@@ -41,16 +42,16 @@ class SortedSpikes:
 
     def add(self, spikes: SpikeList, retime: Retiming) -> None:
         total, kept, low, high = 0, 0, np.inf, -np.inf
+        codes = np.empty(0, np.int64)  # of `spikes.units`, which may grow with each piece
         for time_s, index in spikes.pieces:
             if len(spikes.units) > max(MOST_CELLS, len(self._joined)):
                 raise InputError(f"{spikes.path}: more than {MOST_CELLS} cells, which is the limit")
-            units = [self._joined.get(unit, unit) for unit in spikes.units]
-            for unit in units:
-                self._codes.setdefault(unit, len(self._codes))
+            for unit in spikes.units[len(codes) :]:
+                code = self._codes.setdefault(self._joined.get(unit, unit), len(self._codes))
+                codes = np.append(codes, code)
             if len(time_s := np.asarray(time_s, float)):
                 if not np.isfinite(time_s).all():
                     raise InputError(f"{spikes.path}: a spike has no time")
-                codes = np.array([self._codes[unit] for unit in units])
                 total, kept = total + len(time_s), kept + self._keep(retime(time_s), codes[index])
                 low, high = min(low, time_s.min()), max(high, time_s.max())
         self._notes += spikes.notes
@@ -68,16 +69,16 @@ class SortedSpikes:
 
     def until(self, end_us: int) -> Spikes:
         """The spikes before `end_us` that have not yet been taken."""
-        while self._next_bucket * _BUCKET_US < end_us:
-            more = np.concatenate([self._pending[:0], *self._buckets.read(self._next_bucket)])
-            more = more[np.lexsort((more["unit"], more["time_us"]))]
-            self._duplicates += int((more[1:] == more[:-1]).sum())
-            self._pending = np.concatenate([self._pending, more])
+        time_us, unit = self._pending.time_us, self._pending.unit
+        while (first_us := self._next_bucket * _BUCKET_US) < end_us:
+            more = np.sort(np.concatenate([time_us[:0], *self._buckets.read(self._next_bucket)]))
+            self._duplicates += int(np.count_nonzero(more[1:] == more[:-1]))
+            time_us = np.append(time_us, first_us + (more >> _UNIT_BITS))
+            unit = np.append(unit, more.astype(np.int32))
             self._next_bucket += 1
-        due, self._pending = np.split(
-            self._pending, [np.searchsorted(self._pending["time_us"], end_us)]
-        )
-        return Spikes(due["time_us"].copy(), due["unit"].copy())
+        due = np.searchsorted(time_us, end_us)
+        self._pending = Spikes(time_us[due:], unit[due:])
+        return Spikes(time_us[:due].copy(), unit[:due].copy())
 
     def notes(self) -> list[str]:
         repeats = f"{self._duplicates} spike(s) have the same time as another of their cell"
@@ -87,9 +88,8 @@ class SortedSpikes:
     def _keep(self, time_s: np.ndarray, codes: np.ndarray) -> int:
         time_us = np.rint((time_s - self._span.first_s) * 1e6)
         inside = (time_us >= 0) & (time_us < round(self._span.length_s * 1e6))
-        spikes = np.empty(inside.sum(), _SPIKE)
-        spikes["time_us"], spikes["unit"] = time_us[inside], codes[inside]
-        self._buckets.add(spikes["time_us"] // _BUCKET_US, spikes)
+        bucket, within_us = np.divmod(time_us[inside].astype(np.int64), _BUCKET_US)
+        self._buckets.add(bucket, spikes := within_us << _UNIT_BITS | codes[inside])
         low, high = self.span_s
         self.span_s = time_s[inside].min(initial=low), time_s[inside].max(initial=high)
         self.count += len(spikes)

@@ -1,11 +1,9 @@
 """The stimulus's velocity, where a file gives only the target's position."""
 
 import numpy as np
-from scipy import ndimage
 
 from acq.formats.channels import Analog
 from acq.formats.vectors import Lazy
-from decoder.signal.filters import boxcar, centred
 
 _LONGEST_FRAME_S = 0.05
 _SMALLEST_STEP_DEG = 0.2
@@ -29,6 +27,8 @@ def velocity_of(position: Analog, role: str, gain: float) -> Analog:
 
 def _without_steps(moves: np.ndarray, reach: int) -> np.ndarray:
     """A jump to a new place, as at the start of a step-ramp, is not motion to be followed."""
+    from scipy import ndimage  # slow to load, and few files need it
+
     around = np.ones(2 * reach + 1, bool)
     around[reach - 1 : reach + 2] = False  # a step that was interpolated takes two samples
     size = np.abs(moves)
@@ -41,6 +41,8 @@ def _without_steps(moves: np.ndarray, reach: int) -> np.ndarray:
 
 def _between_frames(moves: np.ndarray, reach: int) -> np.ndarray:
     """A screen holds the target still during each frame, so its moves are spread over a frame."""
+    from decoder.signal.filters import boxcar, centred  # likewise
+
     frames = np.diff(np.flatnonzero(moves))
     frames = frames[frames <= reach]
     if len(frames) < 3 or np.median(frames) < 2:

@@ -28,18 +28,6 @@ class Dialect:
     headings: tuple[Heading, ...]
     skip: int  # the lines before the first row of values
 
-    def columns(self, lines: list[str]) -> list[list[str]] | None:
-        """The quick way, for lines that are all plain and whole. None if any is not."""
-        text, width, separator = "".join(lines), len(self.headings), self.separator
-        if '"' in text:
-            return None
-        text = text.replace("\n", f"{separator}\0{separator}")
-        cells = text.split(None if separator == _SPACES else separator)
-        columns = [cells[i : len(lines) * (width + 1) : width + 1] for i in range(width + 1)]
-        if columns.pop().count("\0") != len(lines) or min(columns[0]) <= "$":  # empty, or a comment
-            return None
-        return columns
-
     def rows(self, lines: list[str], before: int, path: Path) -> Iterator[tuple[int, list[str]]]:
         """Each row, with its line's number. `before` is that of the line before the first."""
         number = before

@@ -12,11 +12,13 @@ from acq.formats.channels import SpikeList
 from acq.formats.mapping import option, plain
 from acq.formats.progress import Progress
 from acq.formats.tables.binned import find_bins
+from acq.formats.tables.distinct import DistinctRows
 from acq.formats.tables.table import Table, TableRows
 from hardware.layout import Unit
 
 MOST_CELLS = 4096
 
+_MOST_DISTINCT = 1 << 16
 _KINDS: dict[str, Literal["simple", "complex"]] = {
     **dict.fromkeys(("simple", "simple_spike", "ss"), "simple"),
     **dict.fromkeys(("complex", "complex_spike", "cs"), "complex"),
@@ -80,25 +82,30 @@ class _Owners:
         self.naming = first(["cell"]) or [name for name in sites if name in table] + own
         self._named = bool(self.names(head)[0])
         self._understood = [*self.naming, *_SITES, *rated, self._kind, "time"]
-        self._cells = self._choose(first(rated))
+        self._cells = self._choose([*first(rated), "quality"][0])
+        self._distinct = DistinctRows(table, [*self.naming, self._kind])
+        self._distinct_codes = np.empty(0, int)
 
     def columns(self) -> list[int]:
         """Those whose meaning is known."""
         return [found[0] for name in self._understood if (found := self._table.find(name))]
 
     def codes(self, rows: TableRows) -> np.ndarray:
-        keys = list(zip(self.names(rows), rows.text(self._kind, "simple"), strict=True))
-        known = {}
-        for key in dict.fromkeys(keys):
-            if plain(key[1]) not in _KINDS:
-                place = rows.place(keys.index(key))
-                raise InputError(f"{place}: {self._kind} is {key[1]!r}, not simple or complex")
-            if bool(key[0]) != self._named:
-                place = rows.place(keys.index(key))
-                raise InputError(f"{place}: some spikes name their cell and some do not")
-            cell = self._cells.get(key[0]) if self._named else "cell1"
-            known[key] = self._code(Unit(cell, _KINDS[plain(key[1])])) if cell else -1
-        return np.array([known[key] for key in keys])
+        numbers, new = self._distinct.number(rows)
+        if new:
+            self._distinct_codes = np.append(self._distinct_codes, list(self._read_codes(new)))
+        return self._distinct_codes[numbers]
+
+    def _read_codes(self, rows: TableRows) -> Iterator[int]:
+        pairs = zip(self.names(rows), rows.text(self._kind, "simple"), strict=True)
+        for row, (name, kind) in enumerate(pairs):
+            if plain(kind) not in _KINDS:
+                place = rows.place(row)
+                raise InputError(f"{place}: {self._kind} is {kind!r}, not simple or complex")
+            if bool(name) != self._named:
+                raise InputError(f"{rows.place(row)}: some spikes name their cell and some do not")
+            cell = self._cells.get(name) if self._named else "cell1"
+            yield self._code(Unit(cell, _KINDS[plain(kind)])) if cell else -1
 
     def _code(self, unit: Unit) -> int:
         if self._codes.setdefault(unit, len(self.units)) == len(self.units):
@@ -115,12 +122,15 @@ class _Owners:
         }
         return [names[key] for key in keys]
 
-    def _choose(self, labels: list[str]) -> dict[str, str]:
+    def _choose(self, rating: str) -> dict[str, str]:
         """Which units are wanted depends on what others there are, so all are looked at first."""
         table, found = self._table, dict[str, quality.Quality]()
+        distinct = None
         for rows in table.chunks() if self._named else ():
-            pairs = zip(self.names(rows), rows.text([*labels, "quality"][0]), strict=True)
-            for name, label in dict.fromkeys(pairs):
+            if distinct is None or len(distinct) > _MOST_DISTINCT:  # each spike may have a rating
+                distinct = DistinctRows(table, [*self.naming, rating])
+            _, new = distinct.number(rows)
+            for name, label in zip(self.names(new), new.text(rating), strict=True):
                 found[name] = found.get(name) or quality.of_label(label) or self._by_name(name)
             if len(found) > MOST_CELLS:
                 raise InputError(f"{table.path}: more than {MOST_CELLS} cells, which is the limit")

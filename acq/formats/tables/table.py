@@ -157,6 +157,13 @@ class TableRows(ABC):
         """How many different values a column has."""
         return len(set(self.cells(column)))
 
+    def thinned(self, columns: list[int]) -> tuple["TableRows", np.ndarray]:
+        """Without rows that repeat an earlier one in these columns, where that is quick to tell.
+
+        Each row's index into those that are kept comes with them.
+        """
+        return self, np.arange(len(self))
+
     @abstractmethod
     def _numbers(self, column: int, name: str) -> np.ndarray: ...
 

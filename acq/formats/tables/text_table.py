@@ -1,6 +1,8 @@
 """The reader of text tables, as people really save them."""
 
+import io
 import re
+from collections import deque
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -15,6 +17,7 @@ from acq.files.text import encoding_of, open_text
 from acq.formats.mapping import Mapping
 from acq.formats.tables import dialect, layouts
 from acq.formats.tables.dialect import Dialect, is_number
+from acq.formats.tables.plain_lines import PlainLines
 from acq.formats.tables.table import Heading, Table, TableRows
 
 LARGEST_BYTES = 64 << 30
@@ -22,7 +25,7 @@ LONGEST_LINE = 100_000
 
 _Row = tuple[int, list[str]]  # a line's number, and its cells
 
-_CELLS_AT_ONCE = 1 << 15
+_CELLS_AT_ONCE, _MOST_LETTERS = 1 << 15, 1 << 22
 _MISSING = {"", "-", ".", "na", "n/a", "#n/a", "null", "none"}
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _NOT_TEXT = {
@@ -56,17 +59,24 @@ class TextTable(Table):
         super().__init__(path, self._dialect.headings, kind, mapping)
         self.stated_rate_hz = dialect.stated_rate(head[: self._dialect.skip])
         self._mark = ""  # the decimal mark, once a number has shown it
+        body = head[self._dialect.skip :] or head
+        lines_at_once = max(16, _CELLS_AT_ONCE // len(self.headings))
+        self._letters_at_once = min(lines_at_once * len("".join(body)) // len(body), _MOST_LETTERS)
 
     def chunks(self) -> Iterator[TableRows]:
-        size, count = self._file.stat().st_size, max(16, _CELLS_AT_ONCE // len(self.headings))
+        size, before = self._file.stat().st_size, self._dialect.skip
+        separator, width = self._dialect.separator, len(self.headings)
         with open_text(self._file, self._encoding) as file:
-            source = islice(_lines(file), before := self._dialect.skip, None)
-            ahead = _take(source, count)
-            while lines := ahead:
-                ahead, done = _take(source, count), file.buffer.tell() / size
-                if ahead and (columns := self._dialect.columns(lines)):
-                    yield _TextRows(self, range(before + 1, before + 1 + len(lines)), columns, done)
-                elif kept := self._tidy(self._dialect.rows(lines, before, self.path), not ahead):
+            deque(islice(_lines(file), before), maxlen=0)
+            ahead = _take(file, self._letters_at_once)
+            while text := ahead:
+                ahead, done = _take(file, self._letters_at_once), file.buffer.tell() / size
+                if ahead and (plain := PlainLines.of(text, separator, width)):
+                    first, before = before + 1, before + len(plain)
+                    yield _PlainRows(self, range(first, before + 1), plain, done)
+                    continue
+                lines = list(_lines(io.StringIO(text)))
+                if kept := self._tidy(self._dialect.rows(lines, before, self.path), not ahead):
                     places, cells = zip(*kept, strict=True)
                     yield _TextRows(self, places, list(zip(*cells, strict=True)), done)
                 before += len(lines)
@@ -133,7 +143,11 @@ class TextTable(Table):
 
 class _TextRows(TableRows):
     def __init__(
-        self, table: TextTable, lines: Sequence[int], columns: Sequence[Sequence[str]], done: float
+        self,
+        table: TextTable,
+        lines: Sequence[int],
+        columns: Sequence[Sequence[str]] | PlainLines,
+        done: float,
     ) -> None:
         super().__init__(table, lines, done)
         self._columns, self._decimal_mark = columns, table.decimal_mark
@@ -156,10 +170,11 @@ class _TextRows(TableRows):
                 filled = [cell or "nan" for cell in cells] if "" in cells else cells
                 return np.fromiter(map(float, filled), float, len(cells))
         swap = self._decimal_mark((), "") == ","
-        return np.array([self._number(column, row, name, swap) for row in range(len(self))])
+        cells = self._columns[column]
+        return np.array([self._number(cell, row, name, swap) for row, cell in enumerate(cells)])
 
-    def _number(self, column: int, row: int, name: str, swap: bool) -> float:
-        cell = self._columns[column][row].strip().strip("\0")
+    def _number(self, cell: str, row: int, name: str, swap: bool) -> float:
+        cell = cell.strip().strip("\0")
         if cell.lower() in _MISSING:
             return np.nan
         text = cell.replace("−", "-")
@@ -170,6 +185,21 @@ class _TextRows(TableRows):
             if is_number(cell):
                 cause = f"but the table's decimal mark is a {'comma' if swap else 'point'}"
             raise InputError(f"{self.place(row)}: {name} is {cell[:40]!r}, {cause}") from None
+
+
+class _PlainRows(_TextRows):
+    def __init__(self, table: TextTable, lines: Sequence[int], plain: PlainLines, done: float):
+        super().__init__(table, lines, plain, done)
+        self._text_table, self._plain = table, plain
+
+    def thinned(self, columns: list[int]) -> tuple[TableRows, np.ndarray]:
+        firsts, kept = self._plain.distinct(columns)
+        lines = [self.places[row] for row in firsts.tolist()]
+        return _PlainRows(self._text_table, lines, self._plain.only(firsts), self.done), kept
+
+    def _numbers(self, column: int, name: str) -> np.ndarray:
+        values = self._plain.numbers(column, self._decimal_mark((), ""))
+        return super()._numbers(column, name) if values is None else values
 
 
 def _layout(path: Path, head: list[str], kind: str, wanted: list[list[str]]) -> Dialect:
@@ -191,14 +221,14 @@ def _lines(file: TextIO) -> Iterator[str]:
     return iter(partial(file.readline, LONGEST_LINE), "")
 
 
-def _take(lines: Iterator[str], count: int) -> list[str]:
-    """About `count` lines, so that they do not end within a quoted cell."""
-    taken = list(islice(lines, count))
-    quotes = "".join(taken).count('"')
-    while quotes % 2 and len(taken) < 2 * count and (line := next(lines, "")):
+def _take(file: TextIO, letters: int) -> str:
+    """Whole lines of about so many letters in all, that do not end within a quoted cell."""
+    taken = [file.read(letters) + file.readline(LONGEST_LINE)]
+    quotes = taken[0].count('"')
+    while quotes % 2 and letters > 0 and (line := file.readline(LONGEST_LINE)):
         taken.append(line)
-        quotes += line.count('"')
-    return taken
+        quotes, letters = quotes + line.count('"'), letters - len(line)
+    return "".join(taken)
 
 
 def _head(path: Path, encoding: str | None = None) -> list[str]:
