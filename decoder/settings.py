@@ -65,12 +65,12 @@ class Filter(_Table):
 class Analysis(_Table):
     """The settings of one analysis.
 
-    A key that is left out keeps a stored recording or an edited preset as it always was, so the
-    guards are off here, and the shipped presets turn them on.
+    The guards, such as `floor` and `baseline_trials`, are off by default, so that an older
+    recording or preset is analysed without them. The shipped presets turn them on.
     """
 
     model: Literal["eye", "retinal_error"] = "eye"
-    """What the terms are the movement of."""
+    """Whether the terms describe the eye's movement, or the retinal error."""
     terms: tuple[TermName, ...] = Field(("acceleration", "velocity", "position"), min_length=1)
     """Built-in terms, such as `jerk`, `head_velocity` or `slide`, and recorded channels. `pupil/s`
     is the rate of change of the channel `pupil`. The bias is always there."""
@@ -82,34 +82,36 @@ class Analysis(_Table):
     """The first and last millisecond of firing to fit, from stimulus onset. Without it, a table is
     fitted wherever every lag has data."""
     window_start_ms: int = Field(10, ge=-LONGEST_WINDOW_MS, le=LONGEST_WINDOW_MS)
-    """Where a trial's window starts, without `window_ms`."""
+    """If `window_ms` is not given, the window starts this long after stimulus onset."""
     window_margin_ms: int = Field(2, ge=-LONGEST_WINDOW_MS, le=LONGEST_WINDOW_MS)
-    """How long before the stimulus's end it stops, without `window_ms`."""
+    """If `window_ms` is not given, the window ends this long before the stimulus ends."""
     lags_ms: tuple[int, int] = (-20, 20)
-    """The first and last lag, searched in steps of one bin. Positive: firing leads. For retinal
-    error the default is [-80, -30]."""
+    """The first and last lag to search, in steps of one bin. A positive lag means that the firing
+    comes first. For retinal error the default is [-80, -30]."""
     bin_ms: int = Field(1, ge=1, le=50)
-    """The width of a bin."""
+    """The width of the time bins in which spikes are counted."""
     analog_filter: Filter = Filter()
-    """What the eye signal went through, if the recording does not say."""
+    """The analog filter that the eye signal passed through, if the recording does not say."""
     match_analog_filter: bool = True
-    """Put the firing through the analog filter's twin."""
+    """Pass the firing through a digital copy of the analog filter, so that it is delayed as much as
+    the eye signal."""
     smoothing: Filter = Filter()
-    """A causal filter on both sides of the model."""
+    """A causal low-pass filter that is applied to both the firing and the movement."""
     derivative_points: Literal[3, 5] = 3
-    """Of the central differences."""
+    """The number of points in the central differences that give velocity and acceleration."""
     derivative_step_ms: int = Field(2, ge=1, le=10)
-    """Between those points."""
+    """The time between the points of those central differences."""
     forgetting: float = Field(1.0, ge=0.5, le=1)
-    """For RLS: the weight that each trial leaves to those before it."""
+    """The forgetting factor of the RLS fit. With each new trial, the weight of earlier trials is
+    multiplied by this. 1 forgets nothing."""
     groups: dict[str, Annotated[tuple[str, ...], Field(min_length=1)]] = {}
     """Named lists of conditions, patterns or kinds. Each gets a global ensemble fit."""
     selection: tuple[Check, ...] = LOOSE
-    """The checks that make up `selected`."""
+    """The checks that a fit must pass to count as `selected`."""
     min_cd: float = Field(0.6, ge=0, le=1)
-    """The limit of the `cd` check."""
+    """The lowest coefficient of determination (CD) that passes the `cd` check."""
     min_trials: int = Field(1, ge=1)
-    """The limit of the `trials` check."""
+    """The fewest trials of each condition that pass the `trials` check."""
     autocorrelation_beyond_ms: int = Field(10, ge=0, le=LONGEST_WINDOW_MS)
     """The `autocorrelation` check looks at longer shifts than this."""
     modulation_shift_ms: int = Field(0, ge=0, le=LONGEST_LAG_MS)
@@ -121,40 +123,44 @@ class Analysis(_Table):
     """A report fits both the eye and the retinal error."""
 
     choose: tuple[Choice, ...] = ()
-    """The keys to choose from the data. One that a rig's config or `--set` gives is not chosen. To
-    choose `terms` is to add `head_velocity` where the head moves apart from the eye."""
+    """The settings that are chosen from the data, unless a rig's config or `--set` gives them.
+    Choosing `terms` adds `head_velocity` if the head moves independently of the eye."""
     cuts: Cuts = "trials"
-    """What the recording is cut into."""
+    """Whether the recording is divided into marked trials, the cycles of a sine, or seconds."""
     masking: bool = False
-    """Mask a flaw, instead of rejecting its trial."""
+    """Leave out only the time around a saccade, a blink or a gap, instead of rejecting the
+    trial."""
     repeats: bool = True
-    """RLS relies on conditions being repeated."""
+    """Use the average of a condition's earlier trials as the RLS fit's instrumental variable."""
     kernel_ms: float = Field(0, ge=0, le=WIDEST_KERNEL_MS)
-    """The SD of a smoothing of both sides of the model."""
+    """The standard deviation of a smoothing kernel for both the firing and the movement."""
     hum_hz: float = Field(0, ge=0, le=500)
-    """A frequency to take out of both sides, or 0."""
+    """The frequency of mains hum to remove from both the firing and the movement. 0 is off."""
     eye_velocity: Literal["recorded", "derived"] = "recorded"
-    """Use its channels if there are any, or always derive it from position."""
+    """`recorded` uses the eye-velocity channels if there are any. `derived` always computes
+    velocity from position."""
     wider_lags_ms: int = Field(0, ge=0, le=LONGEST_LAG_MS)
-    """How much further each way to search, for a cell that needs it. `--lags` sets it to 0."""
+    """How far beyond each end of `lags_ms` to search, for a cell that needs it. `--lags` sets it to
+    0."""
     keep_lags: bool = False
-    """Keep the fit within `lags_ms` all the same, and let that wider search only warn."""
+    """Keep the fitted lag within `lags_ms`. The wider search then only gives a warning."""
 
     position: Literal["absolute", "relative"] = "absolute"
     """Whether the eye's position counts from straight ahead, or from each trial's start."""
     baseline_trials: int = Field(0, ge=0)
     """Against drift, RLS compares each trial only with about this many before it. 0 is off."""
     floor: bool = False
-    """Leave out rows in which the predicted rate nears zero."""
+    """Leave out the times at which the predicted firing rate is near zero, because a rate cannot be
+    negative."""
     estimate_axis: bool = False
     """Where the eye moves in two dimensions, estimate the axis with the coefficients."""
     complex_pause_ms: int = Field(0, ge=0, le=200)
-    """Mask this long after each complex spike."""
+    """Leave out this much time after each complex spike, during which simple spikes pause."""
     saccades: bool | None = None
     """See whether each cell bursts or pauses in saccades, and fit the model to a burst. Without it,
     that is done wherever `cuts` is chosen from the data."""
     guard_ensemble: bool = False
-    """Let the ensemble fit follow RLS's guards, where the data give it cause."""
+    """Let the ensemble fit use the RLS fit's axis, floor and baselines, if the data need them."""
 
     @model_validator(mode="before")
     @classmethod

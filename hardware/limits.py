@@ -45,11 +45,11 @@ class Limit(Options):
     one at the end of a ramp. A key that is left out sets no limit."""
 
     position_deg: float | None = Field(None, gt=0)
-    """From the centre."""
+    """The greatest distance from the centre."""
     speed_deg_s: float | None = Field(None, gt=0)
-    """At any moment."""
+    """The greatest speed."""
     acceleration_deg_s2: float | None = Field(None, gt=0)
-    """Likewise."""
+    """The greatest acceleration."""
 
     @property
     def is_set(self) -> bool:
@@ -60,11 +60,11 @@ class HeadLimit(Limit):
     """The turntable's, which always hold. It must start from rest, and end at rest."""
 
     position_deg: float = Field(30.0, gt=0)
-    """From the centre."""
+    """The greatest distance from the centre."""
     speed_deg_s: float = Field(60.0, gt=0)
-    """At any moment."""
+    """The greatest speed."""
     acceleration_deg_s2: float = Field(200.0, gt=0)
-    """Likewise. When a trial is stopped, the turntable brakes at this rate."""
+    """The greatest acceleration. When a trial is stopped, the turntable brakes at this rate."""
 
 
 class ShiftLimit(Options):
@@ -80,13 +80,13 @@ class Limits(Options):
     """Every kind of trial is checked against these before the run, and every command during it."""
 
     pattern: Limit = Limit()
-    """None, unless they are given."""
+    """The limits of the pattern. By default it has none."""
     spot: Limit = Limit()
-    """None, unless they are given."""
+    """The limits of the spot. By default it has none."""
     head: HeadLimit = HeadLimit()
     """The defaults are cautious. Set them for your animal and your turntable."""
     shift: ShiftLimit = ShiftLimit()
-    """For stabilised segments."""
+    """The limits of retinal stabilisation."""
 
     def of(self, mover: Mover) -> Limit:
         return self.head if mover == "head" else self.spot if mover == "spot" else self.pattern

@@ -25,29 +25,50 @@ def request_from(
         _flag("NAME", "An analysis preset, or a TOML file. Default: the recording's own, or auto."),
     ] = None,
     filter_: Annotated[
-        str | None, _flag("none", "Leave out the preset's filters.", "--filter")
+        str | None,
+        _flag(
+            "none", "Apply none of the preset's filters to the firing or the movement.", "--filter"
+        ),
     ] = None,
     window: Annotated[
         tuple[int, int] | None,
-        _flag("MS MS", "The firing to fit, from stimulus onset, ends included."),
+        _flag(
+            "MS MS", "The first and last millisecond of firing to fit, counted from stimulus onset."
+        ),
     ] = None,
     lags: Annotated[
         tuple[int, int] | None,
-        _flag("MS MS", "The lags to search. Positive: firing leads the eye."),
+        _flag(
+            "MS MS",
+            "The first and last lag to search. A positive lag means that the firing comes first.",
+        ),
     ] = None,
     axis: Annotated[
-        float | None, _flag("DEG", "0 is right, 90 up. Default: each cell's preferred direction.")
+        float | None,
+        _flag(
+            "DEG",
+            "The direction of movement to fit: 0 is right and 90 is up. Default: each "
+            "cell's preferred direction.",
+        ),
     ] = None,
     terms: Annotated[
-        str | None, _flag("a,b,…", "The model's terms. Default: acceleration,velocity,position.")
+        str | None,
+        _flag("a,b,…", "The model's terms (regressors). Default: acceleration,velocity,position."),
     ] = None,
     model: Annotated[
-        str | None, _flag("eye|retinal_error", "Retinal error brings its own lags, -80 to -30 ms.")
+        str | None,
+        _flag(
+            "eye|retinal_error",
+            "Fit the eye's movement, or the retinal error. For retinal error, the default "
+            "lags are -80 to -30 ms.",
+        ),
     ] = None,
     set_: Annotated[
         list[str] | None,
         _flag(
-            "KEY=VALUE", "Any key of a preset, as in position=absolute. May be repeated.", "--set"
+            "KEY=VALUE",
+            "Change any analysis setting, as in position=absolute. May be repeated.",
+            "--set",
         ),
     ] = None,
     exclude: Annotated[
@@ -58,7 +79,8 @@ def request_from(
         ),
     ] = None,
     calibration: Annotated[
-        Path | None, _flag("F", "Use this in place of the recording's own.")
+        Path | None,
+        _flag("F", "A calibration file to use instead of the recording's own calibration."),
     ] = None,
 ) -> AnalysisRequest:
     if filter_ not in (None, "none"):

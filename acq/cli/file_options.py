@@ -17,7 +17,8 @@ Map = Annotated[
     typer.Option(
         "--map",
         metavar="NAME=THEIRS",
-        help="The column or channel to read as one of ours, as in eye_h=HEPOS. May be repeated.",
+        help="Which of your columns or channels has a standard name's meaning, as in "
+        "eye_h=HEPOS. May be repeated.",
     ),
 ]
 Unit = Annotated[
@@ -25,7 +26,8 @@ Unit = Annotated[
     typer.Option(
         "--unit",
         metavar="NAME=UNIT",
-        help="What a column or channel is in, as in time=ms or eye_h=2.5deg/V. May be repeated.",
+        help="A column's or channel's unit or calibration, as in time=ms or eye_h=2.5deg/V. "
+        "May be repeated.",
     ),
 ]
 

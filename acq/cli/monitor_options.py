@@ -16,7 +16,8 @@ Host = Annotated[
     str | None,
     typer.Option(
         metavar="ADDRESS",
-        help="Open the page to the network, at this address of this computer, with a token.",
+        help="Let other computers open the page, at this address of this computer. They need "
+        "the token that is printed.",
     ),
 ]
 

@@ -12,26 +12,40 @@ from acq.errors import InputError
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 AllFits = Annotated[
     bool,
-    typer.Option("--all-fits", help="Print the ensemble fits too, and each condition's own."),
+    typer.Option(
+        "--all-fits",
+        help="Also print the ensemble fits, to the averages of all conditions and of each one.",
+    ),
 ]
 Join = Annotated[
     bool, typer.Option("--join", help="Fit recordings of the same cells as one, in this order.")
 ]
 Out = Annotated[Path | None, typer.Option(metavar="REC", help="Keep the recording in a new file.")]
-Speed = Annotated[str, typer.Option(metavar="X|max", help="Times real time.")]
+Speed = Annotated[
+    str, typer.Option(metavar="X|max", help="How many times faster than real time to run.")
+]
 MockSpeed = Annotated[
-    str | None, typer.Option(metavar="X|max", help="Times real time, for a simulated rig.")
+    str | None,
+    typer.Option(
+        metavar="X|max",
+        help="How many times faster than real time to run. Only for a simulated rig.",
+    ),
 ]
 Schedule = Annotated[
     str | None,
     typer.Option(
         metavar="blocks|adaptive|designed",
-        help="Adaptive picks the condition that teaches most; designed makes a waveform that does.",
+        help="How to choose each trial: in shuffled blocks, as the most informative "
+        "condition (adaptive), or as the most informative waveform (designed).",
     ),
 ]
 UntilPrecision = Annotated[
     float | None,
-    typer.Option(metavar="P", help="Stop once the 95% half-width of B, over B, is down to P."),
+    typer.Option(
+        metavar="P",
+        help="Stop when the 95% confidence interval of the goal's coefficient is this "
+        "narrow. For example, 0.2 means 20% on each side.",
+    ),
 ]
 
 

@@ -32,40 +32,44 @@ class MotionTable(Options):
     moves: Mover
     """What moves."""
     kind: Literal["step", "velocity", "acceleration", "sine", "sines", "pulse", "noise", "table"]
-    """How. Each key below says which kinds take it."""
+    """The kind of motion. Each key below says which kinds use it."""
     direction_deg: float = 0.0
-    """From the condition's direction, anticlockwise."""
+    """The motion's direction, measured anticlockwise from the condition's direction."""
     speed_deg_s: Annotated[float, Field(gt=0, le=1000)] | None = None
-    """Of a `velocity` or a `pulse`; the peak of a `sine` or of each of the `sines`; the RMS of
-    `noise`. Without it, the condition's."""
+    """The speed of a `velocity` or a `pulse`, the peak speed of a `sine` or of each of the `sines`,
+    or the RMS speed of `noise`. Without it, the condition's speed is used."""
     size_deg: Annotated[float, Field(ge=-90, le=90)] | None = None
-    """Of a `step`."""
+    """The size of a `step`."""
     crosses_ms: Time | None = None
-    """In place of that, the `step` goes back by as far as the speed covers in this time."""
+    """Instead of `size_deg`: the `step` goes back by the distance that the condition's speed covers
+    in this time, as in a step-ramp."""
     rise_ms: Time | None = None
     """How long a `velocity` or a `pulse` takes to reach its speed, and a pulse to lose it."""
     acceleration_deg_s2: Annotated[float, Field(ge=-1e5, le=1e5)] | None = None
-    """Of an `acceleration`."""
+    """The rate at which an `acceleration` gains speed."""
     from_deg_s: Velocity | None = None
-    """The speed at which that begins, if not 0."""
+    """The speed at which an `acceleration` begins. The default is 0."""
     frequency_hz: Frequency | None = None
-    """Of a `sine`. For `noise`, the top of its band: it has a new velocity twice in each period."""
+    """The frequency of a `sine`. For `noise`, it is the highest frequency: the noise takes a new
+    velocity twice in each period."""
     phase_deg: float | None = None
-    """Of a `sine`'s velocity. At 0 it starts from rest; at 90 it swings about where it starts."""
+    """The phase of a `sine`'s velocity. At 0, the motion starts from rest. At 90, it swings to both
+    sides of its starting position."""
     frequencies_hz: Annotated[tuple[Frequency, ...], Field(min_length=1, max_length=32)] | None = (
         None
     )
-    """Of the `sines`."""
+    """The frequencies of the `sines`."""
     phases_deg: tuple[float, ...] | None = None
-    """Likewise, if they are not all 0."""
+    """The phases of the `sines`. By default they are all 0."""
     start_ms: Time | None = None
     """When a `pulse` begins, if not with the segment."""
     width_ms: Annotated[Time, Field(gt=0)] | None = None
-    """Of a `pulse`, at half its height."""
+    """The duration of a `pulse`, measured at half its height."""
     seed: Annotated[int, Field(ge=0)] | None = None
-    """Of `noise`, if not 0. One seed is one waveform, which ends at rest where it began."""
+    """The random seed of `noise`, which is 0 by default. Each seed gives one waveform, which ends
+    at rest where it began."""
     times_ms: Annotated[tuple[Time, ...], Field(min_length=1)] | None = None
-    """Of a `table`, rising from 0. Give one twice for a jump."""
+    """The times of a `table`, rising from 0. Give a time twice to make the velocity jump."""
     velocities_deg_s: tuple[Velocity, ...] | None = None
     """One for each time. The velocity runs straight between them, and the last one holds."""
 

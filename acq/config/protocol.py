@@ -26,11 +26,11 @@ class Survey(Options):
     """Ramps in every direction, to find a new cell's preferred one."""
 
     directions: int = Field(8, ge=2, le=36)
-    """How many, evenly spaced."""
+    """The number of directions, which are evenly spaced."""
     speed_deg_s: Speed = 80
-    """Of every ramp."""
+    """The speed of every ramp."""
     repeats: int = Field(4, ge=1)
-    """Of each direction."""
+    """The number of trials in each direction."""
 
 
 class Protocol(Options):
@@ -38,7 +38,8 @@ class Protocol(Options):
     one, a ramp, which is also shown at each shutter time and each rise time."""
 
     start: Literal["saccade", "fixation", "continuous"] = "saccade"
-    """What starts a trial: a centring saccade, fixation of a spot, or nothing."""
+    """What starts a trial: a saccade to the centre, or fixation of a spot. With `continuous`,
+    trials start without waiting for the eye."""
     survey: Survey | None = None
     """First find the first cell's preferred direction. These trials get local fits only."""
     trial: tuple[TrialTable, ...] = ()
@@ -47,36 +48,40 @@ class Protocol(Options):
     """0 is right and 90 up. After a survey they count from the preferred direction. With `trial`
     they may be left out, for 0."""
     speeds_deg_s: tuple[Speed, ...] = ()
-    """Of the ramps, or of the motions that have none of their own."""
+    """The speeds of the ramps, or of the motions that have no speed of their own."""
     shutter_ms: tuple[Annotated[Milliseconds, Field(ge=1)], ...] = ()
     """A ramp is hidden from this long after it starts."""
     rise_ms: tuple[Milliseconds, ...] = Field((0,), min_length=1)
     """How long a ramp takes to reach its speed."""
     duration_ms: int = Field(250, ge=20, le=10_000)
-    """Of a ramp."""
+    """The duration of each ramp."""
     window_deg: float = Field(3.0, gt=0)
     """How near the centre the eye must be, for a trial to start."""
     delay_ms: Span = (50, 300)
-    """From the saccade's end, or the start of fixation, to the trial, drawn evenly from between the
-    two. Another saccade starts it again."""
+    """The shortest and longest wait from the end of the saccade, or the start of fixation, to the
+    trial. Each wait is drawn uniformly from this range. Another saccade restarts it."""
     blank_ms: Span = (500, 2000)
-    """Between trials, drawn likewise, and never under 100."""
+    """The shortest and longest interval between trials. It is never under 100."""
     reward_chance: float = Field(0.25, ge=0, le=1)
-    """After each unspoiled trial. A saccade spoils a ramp or a designed waveform, and broken
-    fixation any other."""
+    """The probability of a reward after each unspoiled trial. A saccade spoils a ramp or a designed
+    waveform. Broken fixation spoils any other trial."""
     schedule: Literal["blocks", "adaptive", "designed", "listed", "grouped"] = "blocks"
-    """Shuffled blocks; the condition that teaches most; the waveform that does, made of the fastest
-    ramp; the listed order; or all of one condition's share of `trials`, then the next's."""
+    """The order of the trials. `blocks` shuffles the conditions. `adaptive` picks the most
+    informative condition, and `designed` makes the most informative waveform from the fastest ramp.
+    `listed` keeps the listed order. `grouped` shows each condition's whole share of `trials` before
+    the next condition."""
     floor: float = Field(0.25, gt=0, le=1)
-    """The least share of an equal part that `adaptive` gives a condition."""
+    """Under `adaptive`, each condition gets at least this fraction of an equal share of the
+    trials."""
     ramp_share: float = Field(0.15, gt=0, lt=1)
     """The share of the trials that `designed` keeps for the plain ramps."""
     only_short_ramps: bool = False
     """`designed` shows only ramps that stop early, which need no device that plays waveforms."""
     trials: int | None = Field(None, ge=1)
-    """To present in all; each cycle of a sine counts as one. Without it there is no end."""
+    """The total number of trials to show. Each cycle of a sine counts as one. Without it, the run
+    continues until you stop it."""
     seed: int | None = Field(None, ge=0)
-    """For the order and the delays. Without it each run differs."""
+    """The random seed for the order and the delays. Without it, each run differs."""
 
     @model_validator(mode="before")
     @classmethod
@@ -179,14 +184,15 @@ class Goal(Options):
     """When a cell is done, and what happens then."""
 
     precision: float = Field(0.2, gt=0)
-    """The calibrated 95% half-width of the term's RLS coefficient, over that coefficient."""
+    """The goal for half the width of the RLS coefficient's 95% confidence interval, as a fraction
+    of that coefficient. 0.2 means ±20%."""
     term: TermName | None = None
     """The term whose precision counts, such as `position` for a tonic cell. Without it, that is
     `velocity`."""
     min_trials: int = Field(25, ge=1)
     """The fewest accepted trials with which a cell can converge."""
     cells: tuple[str, ...] = ()
-    """Those that must be done; all of them, if none is named."""
+    """The cells that must converge. If none is named, all of them must."""
     then: Literal["continue", "pause", "stop"] = "continue"
     """What the run does next. A `pause` needs a protocol, and lasts until "new cell" or
     "resume"."""
@@ -209,9 +215,9 @@ class Rewards(Options):
     """Rewards that are given by hand count towards every cap too."""
 
     duration_ms: int = Field(50, ge=1)
-    """Of a pulse."""
+    """How long the valve opens for each reward."""
     longest_ms: int = Field(200, ge=1, le=2000)
-    """No pulse is longer."""
+    """The longest that the valve may open for one reward."""
     most_per_minute: int = Field(30, ge=0, le=120)
     """The most pulses in any 60 s."""
     most_per_run: int | None = Field(None, ge=0)
@@ -220,7 +226,8 @@ class Rewards(Options):
     """The valve's calibration: millilitres for each second that it is open, measured with pulses
     of `duration_ms`. With it, rewards are also given in millilitres."""
     most_ml_per_run: float | None = Field(None, ge=0)
-    """The most fluid in the whole run, counted likewise. It needs `flow_ml_s`."""
+    """The most fluid in the whole run, including that from before a restart or a `--resume`. It
+    needs `flow_ml_s`."""
 
     @model_validator(mode="after")
     def _volume_is_known(self) -> Self:
@@ -243,11 +250,11 @@ class Marker(Options):
     condition: str = Field(min_length=1)
     """The name of the trials that it marks."""
     direction_deg: float | None = None
-    """Of their stimulus: 0 is right and 90 up."""
+    """The direction of those trials' stimulus: 0 is right and 90 is up."""
     speed_deg_s: Speed | None = None
-    """Of their stimulus."""
+    """The speed of those trials' stimulus."""
     duration_ms: int = Field(250, ge=20, le=10_000)
-    """Of their stimulus."""
+    """The duration of those trials' stimulus."""
 
 
 class Listen(Options):
@@ -256,7 +263,7 @@ class Listen(Options):
     events: tuple[Marker, ...] = ()
     """Mark trials by TTLs or event codes, and not by the stimulus's velocity."""
     threshold_deg_s: float = Field(2.0, gt=0)
-    """Slower than this is standing still."""
+    """A stimulus that is slower than this counts as standing still."""
     shortest_ms: int = Field(100, ge=40)
     """Shorter plateaus, such as the mirror's flyback, are not trials."""
     speeds_deg_s: tuple[Speed, ...] = ()
@@ -267,8 +274,8 @@ class Targets(Options):
     """The grid of nine fixation targets for calibration."""
 
     eccentricity_deg: float = Field(10.0, gt=0, le=45)
-    """From the centre to the next target."""
+    """The distance between neighbouring targets."""
     hold_ms: int = Field(1500, ge=600, le=10_000)
     """How long each is shown."""
     repeats: int = Field(2, ge=1)
-    """Of the whole grid."""
+    """How many times the whole grid is shown."""

@@ -25,15 +25,15 @@ class Network(Options):
     host: str = "127.0.0.1"
     """This machine, as the others reach it. Beyond loopback it needs `keys`."""
     port: int = Field(0, ge=0, le=65535)
-    """The rig's own. With 0 the system picks a free one."""
+    """The rig's port. With 0, the system picks a free one."""
     keys: str | None = None
-    """A file made by `flocculus keys`, from the config's folder."""
+    """The key file that `flocculus keys` made. Its path is relative to the config's folder."""
     decoders: int = Field(1, ge=0, le=64)
-    """How many share the cells on the rig's machine."""
+    """How many decoders share the cells on the rig's machine."""
     remote_decoders: int = Field(0, ge=0, le=64)
-    """How many more are started elsewhere, by `flocculus decode`."""
+    """How many more decoders you start on other machines, with `flocculus decode`."""
     buffer_mb: float = Field(256, gt=0)
-    """How much the rig holds for a disk that takes nothing, before it stops."""
+    """How much data the rig holds in memory while the disk cannot be written, before it stops."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

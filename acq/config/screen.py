@@ -14,9 +14,9 @@ class ScreenTable(Options):
     distance_cm: float = Field(ge=1, le=1000)
     """From the eye to the middle of the picture, which is straight ahead."""
     width_cm: float = Field(ge=1, le=1000)
-    """Of the picture, without its frame."""
+    """The width of the picture, without its frame."""
     height_cm: float = Field(ge=1, le=1000)
-    """Likewise."""
+    """The height of the picture, without its frame."""
     spot_deg: float = Field(0.5, ge=0.05, le=20)
     """The spot's diameter."""
     dot_deg: float = Field(1.0, ge=0.1, le=10)

@@ -36,7 +36,7 @@ class SegmentTable(Options):
     window_deg: float | None = Field(None, gt=0)
     """If gaze strays further than this from the spot, the trial is stopped and shown again."""
     grace_ms: int = Field(0, ge=0)
-    """That holds only from so long into the segment."""
+    """The fixation window applies only from this long after the segment starts."""
     stabilised: bool = False
     """What is lit also follows the eye, so that its own motion is the slip on the retina."""
     fitted: bool = False
@@ -70,7 +70,7 @@ class TrialTable(Options):
     name: str = Field(min_length=1)
     """Its conditions are named after it."""
     segments: tuple[SegmentTable, ...] = Field(min_length=1)
-    """In order. Everything starts from the centre."""
+    """The trial's segments, in order. Everything starts from the centre."""
 
     @model_validator(mode="after")
     def _can_be_fitted(self) -> Self:

@@ -9,10 +9,12 @@ from acq.cli.application import app
 from docs.generate.markup import link, table
 
 _INTRODUCTION = """\
+This page lists every command and its options. `flocculus COMMAND --help` prints the same text.
+`REC` stands for a recording, which is a `.floc` file, and `F` for any other file.
+
 `python -m flocculus` is the same as `flocculus`, and `flocculus --version` prints the version and
-the [git commit](formats.md#version-and-revision). Bad
-input exits with status 2 and one message. A run that fails after it has started exits with
-status 1."""
+the [git commit](formats.md#version-and-revision). After bad input, a command prints one message and
+exits with status 2. A run that fails after it has started exits with status 1."""
 
 
 def blocks() -> Iterator[str]:

@@ -29,7 +29,8 @@ class NamedInput(Options):
     """Analysis uses `eye_h` and `eye_v` (deg), and `eye_`, `stim_` and `head_` with `h_vel` or
     `v_vel` (deg/s). Others are recorded, and can be named as terms."""
     unit: str = ""
-    """Of any other channel's value, such as `mm`. It labels that term's coefficient."""
+    """The unit of a channel that has another name, such as `mm`. It labels that term's
+    coefficient."""
 
     @field_validator("name")
     @classmethod
@@ -45,7 +46,7 @@ class Signal(NamedInput):
     """An analog input. Its value is `per_volt * (volts - zero_volts)`."""
 
     per_volt: Scale = 1.0
-    """Degrees, or degrees a second, for each volt."""
+    """The calibration, in degrees or degrees a second for each volt."""
     zero_volts: float = 0.0
     """The voltage that means zero."""
 
@@ -67,7 +68,8 @@ class Inputs(Options):
     analog_filter: Lowpass | None = None
     """The filter before the converter. Without it, the analysis preset's is assumed."""
     eye_delay_ms: float = Field(0.0, ge=0, le=200)
-    """A tracker's fixed delay, beyond that filter's. It is taken out of the lag."""
+    """The tracker's fixed delay, in addition to that of the analog filter. It is subtracted from
+    the lag."""
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:

@@ -15,7 +15,7 @@ from hardware.options import Options
 
 class AnimalOptions(Options):
     seed: int = Field(0, ge=0)
-    """One seed, one animal."""
+    """The random seed. The same seed gives the same animal."""
     first_sample: int = Field(0, ge=0, le=2**40)
     """The number that its clock starts from."""
     duration_s: float | None = Field(None, gt=0, le=1e9)

@@ -62,12 +62,12 @@ class Cell(Options):
     """Its rate in saccades and blinks: 0 is a pause, 300 a burst. Without the key it follows the
     position that a saccade brings, but not its velocity."""
     saccade_velocity: float = 0.0
-    """In place of that, a burst that codes the saccade: spikes/s per deg/s of its velocity along
-    the preferred direction. A saccade the other way lowers the rate."""
+    """Instead of `saccade_rate`, a burst that codes the saccade, in spikes/s per deg/s of its
+    velocity along the preferred direction. A saccade the other way lowers the rate."""
     saccade_bias: float = 0.0
     """The spikes/s that it also gains in any saccade within 90° of the preferred direction."""
     saccade_lag_ms: int | None = Field(None, ge=-100, le=LEAD_MS)
-    """Of the burst or the pause, if that is not `lag_ms`."""
+    """The lag of the burst or the pause, if that is not `lag_ms`."""
 
     # Each of these makes the cell nonlinear, so that it has no single truth.
     anti_gain: float = Field(1.0, ge=0)

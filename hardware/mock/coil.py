@@ -26,7 +26,8 @@ class CoilOptions(TrackerOptions):
     velocity_range_deg_s: float = Field(204.8, gt=0)
     """Faster than this is off its scale. A saccade of 20° reaches 625 deg/s."""
     bits: Literal[12, 16] = 12
-    """Of the converter. The range of position is ±51°, so 12 bits add 0.007° of noise."""
+    """The resolution of the converter. The range of position is ±51°, so 12 bits add 0.007° of
+    noise."""
     hum_deg: float = Field(0.0, ge=0)
     """The amplitude on both axes, as recorded. Velocity gets its derivative."""
     hum_hz: float = Field(60.0, gt=0)

@@ -37,17 +37,18 @@ class Behaviour(Options):
     """How the animal moves its eyes."""
 
     latency_ms: float = Field(52.0, ge=LEAD_MS + 5, le=200)
-    """Of following a pattern."""
+    """The latency of following a pattern."""
     pursuit_latency_ms: float = Field(100.0, ge=LEAD_MS + 5, le=300)
-    """Of pursuing a spot."""
+    """The latency of pursuing a spot."""
     latency_sd_ms: float = Field(2.0, ge=0, le=20)
-    """From trial to trial."""
+    """The standard deviation of the latency from trial to trial."""
     gain_sd: float = Field(0.12, ge=0, le=0.5)
-    """From trial to trial; under an endless stimulus, over about 2 s."""
+    """The standard deviation of the gain from trial to trial. During a continuous stimulus, the
+    gain changes over about 2 s."""
     top_speed_deg_s: float = Field(40.0, ge=0)
     """Following of a pattern saturates towards this. Pursuit has a gain of 0.9."""
     upward_gain: float = Field(1.0, ge=0)
-    """Relative to downward, in ramps."""
+    """The gain for upward ramps, relative to that for downward ramps."""
     intrusions_per_s: float = Field(0.3, ge=0, le=5)
     """Saccades at any time, in any direction. One lasts 20 ms and 2.2 ms a degree."""
     intrusion_deg: Bounds = (0.5, 3.0)
@@ -61,7 +62,7 @@ class Behaviour(Options):
     quick_phase_deg: float = Field(4.0, gt=0)
     """How far an endless pattern or head turn usually takes the eye before a quick phase."""
     vor_gain: float = Field(0.9, ge=0, le=3)
-    """Of the eye against the head."""
+    """The gain of the vestibulo-ocular reflex: eye speed over head speed."""
     vor_learning_s: float | None = Field(None, gt=0)
     """Under a protocol that turns the head in the light, the gain tends to what would leave no
     slip, with this time constant. Without the key it does not adapt."""

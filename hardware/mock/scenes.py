@@ -32,9 +32,9 @@ class Scene(Options):
     frequency_hz: float = Field(0.5, ge=0.01, le=50)
     """A sine's, or the top of the noise's band."""
     duration_ms: int = Field(250, ge=20, le=10_000)
-    """Of a ramp."""
+    """The duration of each ramp."""
     repeats: int = Field(1, ge=1)
-    """Of each ramp, in a row."""
+    """How many times each ramp is shown in a row."""
     any_speed: bool = False
     """Draw each ramp's speed log-uniformly between the extremes."""
 

@@ -12,9 +12,24 @@ from acq.errors import InputError
 
 
 def command(
-    cells: Annotated[int, typer.Option(min=1, max=4096, metavar="N", help="As on your rig.")] = 1,
-    seconds: Annotated[float, typer.Option(min=1, max=3600, metavar="S", help="To run for.")] = 15,
-    folder: Annotated[Path, typer.Option(metavar="DIR", help="Where you will record.")] = Path(),
+    cells: Annotated[
+        int,
+        typer.Option(
+            min=1,
+            max=4096,
+            metavar="N",
+            help="How many cells to simulate. Give the number that your rig records.",
+        ),
+    ] = 1,
+    seconds: Annotated[
+        float, typer.Option(min=1, max=3600, metavar="S", help="How long to run, in seconds.")
+    ] = 15,
+    folder: Annotated[
+        Path,
+        typer.Option(
+            metavar="DIR", help="The folder in which you will record. Its disk is tested."
+        ),
+    ] = Path(),
     as_json: options.Json = False,
 ) -> None:
     """Measure whether this computer is good enough to run a rig."""

@@ -22,7 +22,10 @@ from decoder.settings import FitError
 
 def command(
     source: Annotated[
-        str, typer.Argument(metavar="CONFIG|REC", help="A rig, or an earlier run of the targets.")
+        str,
+        typer.Argument(
+            metavar="CONFIG|REC", help="A rig's config, or the recording of an earlier calibration."
+        ),
     ],
     out: Annotated[
         Path | None,

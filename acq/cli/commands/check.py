@@ -23,9 +23,18 @@ from hardware.platforms import kept_awake
 
 def command(
     config: Annotated[str, typer.Argument(help="A rig's TOML file, or its name in configs/rigs.")],
-    seconds: Annotated[int, typer.Option(min=1, max=600, metavar="S", help="How long.")] = 5,
+    seconds: Annotated[
+        int,
+        typer.Option(
+            min=1, max=600, metavar="S", help="How long to read from the device, in seconds."
+        ),
+    ] = 5,
     folder: Annotated[
-        Path, typer.Option(metavar="DIR", help="Where recordings go, and --loopback's file.")
+        Path,
+        typer.Option(
+            metavar="DIR",
+            help="The folder in which you will record. --loopback also writes its file there.",
+        ),
     ] = Path(),
     loopback: Annotated[
         bool,

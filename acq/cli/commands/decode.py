@@ -16,11 +16,18 @@ from hardware.platforms import kept_awake
 
 
 def command(
-    address: Annotated[str, typer.Argument(help="The rig's, such as tcp://rig-pc:5600.")],
-    keys: Annotated[Path, typer.Option(metavar="F", help="From `flocculus keys`.")],
+    address: Annotated[str, typer.Argument(help="The rig's address, such as tcp://rig-pc:5600.")],
+    keys: Annotated[
+        Path, typer.Option(metavar="F", help="The key file that `flocculus keys` made.")
+    ],
     share: Annotated[
         int,
-        typer.Option(min=1, metavar="K", help="Which share of the cells. The rig's come first."),
+        typer.Option(
+            min=1,
+            metavar="K",
+            help="Which share of the cells to decode, counted from 1. The rig's own decoders "
+            "come first.",
+        ),
     ],
 ) -> None:
     """Decode a share of the cells of a rig on another machine, until its run ends."""

@@ -17,14 +17,24 @@ from hardware.registry import drivers
 
 
 def command(
-    trials: Annotated[int, typer.Option(min=1, metavar="N", help="Trials in all.")] = 300,
-    cells: Annotated[int, typer.Option(min=1, max=4096, metavar="N", help="Cells.")] = 1,
-    seed: Annotated[int, typer.Option(min=0, metavar="S", help="One seed, one run.")] = 0,
+    trials: Annotated[
+        int, typer.Option(min=1, metavar="N", help="The number of trials to show.")
+    ] = 300,
+    cells: Annotated[
+        int, typer.Option(min=1, max=4096, metavar="N", help="The number of cells to simulate.")
+    ] = 1,
+    seed: Annotated[
+        int,
+        typer.Option(min=0, metavar="S", help="The random seed. The same seed gives the same run."),
+    ] = 0,
     speed: options.Speed = "20",
     out: options.Out = None,
     device: Annotated[
         str | None,
-        typer.Option(metavar="harp", help="Put this driver and its emulator in the path."),
+        typer.Option(
+            metavar="harp",
+            help="Record through a real driver and its emulator: harp, ni or open_ephys.",
+        ),
     ] = None,
     schedule: options.Schedule = None,
     until_precision: options.UntilPrecision = None,

@@ -19,7 +19,8 @@ from acq.config.rig import load_config
 def command(
     config: Annotated[str, typer.Argument(help="harp, open_ephys, or a rig's TOML file.")],
     recording: Annotated[
-        Path | None, typer.Option(metavar="REC", help="Play this instead of the simulated animal.")
+        Path | None,
+        typer.Option(metavar="REC", help="Play this recording instead of the simulated animal."),
     ] = None,
     as_json: options.Json = False,
 ) -> None:

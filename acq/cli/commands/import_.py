@@ -24,13 +24,21 @@ def command(
     out: Annotated[Path | None, typer.Option(metavar="REC", help="The new recording.")] = None,
     file: Annotated[
         Path | None,
-        typer.Argument(metavar="[FILE]", help="Maestro, EyeLink, Spike2, NWB or the like."),
+        typer.Argument(
+            metavar="[FILE]",
+            help="A file or folder from Maestro, EyeLink, Spike2, NWB or another system.",
+        ),
     ] = None,
-    signals: Annotated[Path | None, typer.Option(metavar="F", help="The eye's signals.")] = None,
+    signals: Annotated[
+        Path | None, typer.Option(metavar="F", help="The file that has the eye's signals.")
+    ] = None,
     spikes: Annotated[
-        Path | None, typer.Option(metavar="F", help="Spike times, or a Kilosort folder.")
+        Path | None,
+        typer.Option(metavar="F", help="The file that has the spike times, or a Kilosort folder."),
     ] = None,
-    trials: Annotated[Path | None, typer.Option(metavar="F", help="Stimulus onsets.")] = None,
+    trials: Annotated[
+        Path | None, typer.Option(metavar="F", help="The file that has the trials' onsets.")
+    ] = None,
     map_: file_options.Map = None,
     unit: file_options.Unit = None,
     keep: Annotated[
@@ -61,7 +69,8 @@ def command(
         str | None,
         typer.Option(
             metavar="none|KIND,POLES,HZ",
-            help="The filter that the signals had, as in bessel,6,100. Default: the preset's.",
+            help="The analog filter that the signals passed through, as in bessel,6,100. A wrong "
+            "one gives a wrong lag. Default: the preset's.",
         ),
     ] = None,
     eye_delay: Annotated[
@@ -84,7 +93,10 @@ def command(
     ] = None,
     preview: Annotated[
         Path | None,
-        typer.Option(metavar="F.png", help="Draw what was understood. It needs no --out."),
+        typer.Option(
+            metavar="F.png",
+            help="Draw the imported data, so that you can check them. This works without --out.",
+        ),
     ] = None,
     as_json: options.Json = False,
 ) -> None:

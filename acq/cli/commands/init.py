@@ -12,7 +12,12 @@ from acq.config.presets import OWN, SHIPPED
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(help="Names are looked up in the default one.")] = OWN,
+    folder: Annotated[
+        Path,
+        typer.Argument(
+            help="Where to copy them. Only in the default folder are they found by name."
+        ),
+    ] = OWN,
     as_json: options.Json = False,
 ) -> None:
     """Copy the shipped configs into a folder, to edit. Files that are there already are kept."""

@@ -9,7 +9,7 @@ from acq.bus.keys import Keys
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="A new file.")] = Path("flocculus-keys.toml"),
+    file: Annotated[Path, typer.Argument(help="The new key file.")] = Path("flocculus-keys.toml"),
 ) -> None:
     """Make the keys that a rig needs to work across machines."""
     Keys.create(file)

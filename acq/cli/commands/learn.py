@@ -21,21 +21,33 @@ _LONGEST_DELAY_MS = 900  # an error must still meet some firing within the trial
 
 def command(
     model: Annotated[
-        str, typer.Option(metavar="simple|plausible", help="Which of the paper's two.")
+        str,
+        typer.Option(metavar="simple|plausible", help="Which of the paper's two models to train."),
     ] = "simple",
     plant: Annotated[
-        str, typer.Option(metavar="1|1/s|K", help="From the Purkinje cell to eye velocity.")
+        str,
+        typer.Option(
+            metavar="1|1/s|K",
+            help="The transfer function from the Purkinje cell's command to eye velocity.",
+        ),
     ] = "K",
     trials: Annotated[
-        int | None, typer.Option(metavar="N", help="Default: 5000 if simple, 10000 if plausible.")
+        int | None,
+        typer.Option(
+            metavar="N", help="The number of trials. Default: 5000 if simple, 10000 if plausible."
+        ),
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="S", help="For the order of the targets.")] = 0,
+    seed: Annotated[
+        int, typer.Option(metavar="S", help="The random seed for the order of the targets.")
+    ] = 0,
     rate_scale: Annotated[
-        float, typer.Option(metavar="X", help="Times the usual learning rate.")
+        float, typer.Option(metavar="X", help="A factor on the usual learning rate.")
     ] = 1.0,
     learning_delay: Annotated[
         int | None,
-        typer.Option(metavar="MS", help="In the plausible model's learning rule. Default: 250."),
+        typer.Option(
+            metavar="MS", help="The delay in the plausible model's learning rule. Default: 250."
+        ),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Draw the figure here, as PNG and PDF.")

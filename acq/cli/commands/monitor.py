@@ -31,7 +31,9 @@ def command(
     request: AnalysisRequest,
     port: monitor_options.Port = None,
     host: monitor_options.Host = None,
-    keys: Annotated[str | None, typer.Option(metavar="F", help="The rig's, if it has any.")] = None,
+    keys: Annotated[
+        str | None, typer.Option(metavar="F", help="The rig's key file, if it has one.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Serve the live page for a running rig or a finished recording, until Ctrl-C."""

@@ -26,7 +26,9 @@ def command(
         ),
     ] = "machine",
     session_id: Annotated[str, typer.Option(metavar="ID", help="LSL's SessionID.")] = "default",
-    keys: Annotated[str | None, typer.Option(metavar="F", help="The rig's, if it has any.")] = None,
+    keys: Annotated[
+        str | None, typer.Option(metavar="F", help="The rig's key file, if it has one.")
+    ] = None,
 ) -> None:
     """Publish a run's trial markers and estimates as Lab Streaming Layer streams."""
     from acq.bus.sockets import split

@@ -37,7 +37,12 @@ def command(
         int, typer.Option(min=0, metavar="N", help="Draw the first N cells of each file.")
     ] = 8,
     jobs: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Files at a time. Default: one a core.")
+        int | None,
+        typer.Option(
+            min=1,
+            metavar="N",
+            help="How many files to fit at once. Default: one for each processor core.",
+        ),
     ] = None,
     as_json: options.Json = False,
 ) -> None:

@@ -21,13 +21,17 @@ def command(
     config: Annotated[str, typer.Argument(help="A rig's TOML file, or its name in configs/rigs.")],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="REC", help="A new file. Default: the date and time, in this folder."),
+        typer.Option(
+            metavar="REC",
+            help="The new recording. Default: a file in this folder, named by the date and time.",
+        ),
     ] = None,
     resume: Annotated[
         Path | None,
         typer.Option(
             metavar="REC",
-            help="Carry on its cells, trials and protocol. The new file holds both parts.",
+            help="Continue this recording's cells, trials and protocol. The new file holds both "
+            "parts.",
         ),
     ] = None,
     protocol: Annotated[
@@ -35,7 +39,10 @@ def command(
         typer.Option(metavar="NAME", help="Run this protocol in place of the config's own."),
     ] = None,
     task: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Or this task, which is a Python file.")
+        str | None,
+        typer.Option(
+            metavar="FILE", help="Run this task, which is a Python file, instead of a protocol."
+        ),
     ] = None,
     speed: options.MockSpeed = None,
     schedule: options.Schedule = None,

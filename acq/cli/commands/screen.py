@@ -18,7 +18,9 @@ def command(
     rig: Annotated[
         str, typer.Argument(metavar="RIG", help="The address that a run prints after 'Rig at'.")
     ],
-    keys: Annotated[str | None, typer.Option(metavar="F", help="The rig's, if it has any.")] = None,
+    keys: Annotated[
+        str | None, typer.Option(metavar="F", help="The rig's key file, if it has one.")
+    ] = None,
     display: Annotated[
         int, typer.Option(min=1, metavar="N", help="Which of this computer's displays to fill.")
     ] = 1,

@@ -34,7 +34,7 @@ class LearnerOptions(Options):
     """An animal that learns to pursue."""
 
     seed: int = Field(0, ge=0)
-    """One seed, one animal."""
+    """The random seed. The same seed gives the same animal."""
     plant: Plant = "1"
     """From the command to eye velocity, as in `flocculus learn`."""
     rate_scale: float = Field(10.0, ge=0, le=1000)
