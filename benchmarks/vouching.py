@@ -59,7 +59,9 @@ def scores(result: Result, truth: dict[str, float]) -> Iterable[list[float]]:
     for fit, progress in zip(fits, result.progress, strict=True):
         ends = {name: (each.low, each.high) for name, each in fit.coefficients.items()}
         ends["lag"] = fit.lag_low_ms, fit.lag_high_ms
-        true = truth | {"lag": truth["lag_ms"]}
+        # The truth is of rightward movement, and a fit is along the cell's own axis.
+        rightward = np.cos(np.radians(fit.axis_deg or 0))
+        true = {name: value / rightward for name, value in truth.items()} | {"lag": truth["lag_ms"]}
         misses = [None not in ends[n] and not ends[n][0] <= true[n] <= ends[n][1] for n in NAMES]
         effective_ms = true["lag"] + 1000 * true["acceleration"] / true["velocity"]
         low, high = fit.effective_lag_low_ms, fit.effective_lag_high_ms

@@ -27,7 +27,9 @@ _MOST_WARNINGS_SHOWN = 10
 
 Estimator = Literal["ensemble", "rls"]
 FaultKind = Literal["velocity", "spikes", "marker", "response", "error", "user"]
-Departure = Literal["filter", "saturation", "asymmetry", "stimulus", "head", "other eye"]
+Departure = Literal[
+    "filter", "saturation", "asymmetry", "saccades", "stimulus", "head", "other eye"
+]
 CellTypeName = Literal[
     "burst",
     "tonic",
@@ -105,9 +107,11 @@ class RicherModel(Struct, kw_only=True):
         It is near zero, and often negative, for a cell that obeys the model.
     p : float
         The chance of so large a departure in such a cell.
-    departures : list of {"filter", "saturation", "asymmetry", "stimulus", "head", "other eye"}
-        The ways in which the cell departs from the model, with the clearest first. The last three
-        mean that it also follows that channel. One is listed only if it is both beyond chance and
+    departures : list of str
+        The ways in which the cell departs from the model, with the clearest first: ``"filter"``,
+        ``"saturation"``, ``"asymmetry"``, ``"saccades"`` for firing that they leave behind, and
+        ``"stimulus"``, ``"head"`` or ``"other eye"`` for a channel that it also follows.
+        One is listed only if it is both beyond chance and
         large enough to matter.
     changes : dict of str to float
         The farthest that each term's coefficient moves when one significant column is added, or

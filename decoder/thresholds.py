@@ -86,6 +86,9 @@ Origin: our choice, between two parts of the free filter. It affects only the pr
 FREE_FILTER_MS = -40, 25, 75, 225
 """The time constants of the free filter's parts. The negative one looks ahead.
 Origin: steps of three, over the time scales of adaptation and of the eye plant's slide."""
+AFTER_SACCADE_MS = 100
+"""The time constant of the firing that a saccade may leave behind.
+Origin: about that of a motoneuron's slide."""
 OTHER_CHANNEL_MS = 50
 """The time constant over which a channel that the model does not use is averaged.
 Origin: about the latency of a visual response. It also takes out most of a tracker's noise."""

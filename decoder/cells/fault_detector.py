@@ -46,11 +46,19 @@ class FaultDetector:
         self.velocity, self._response = VelocityCheck(), ResponseCheck()
         self.isolation, self._crowd = Isolation(len(cells)), Isolation(1, CROWD_LOST_SHARE)
         self.head, self._starts = HeadMovementCheck(), StartingPositions()
+        self._first_us: int | None = None  # of the first cut
         self._began_us: dict[str, int] = {}
         self._losses: dict[int | None, Span] = {}
 
+    def exempt(self, cells: np.ndarray) -> None:
+        """Those that fire mainly in saccades have no rate at rest that could fall."""
+        if len(cells):
+            self.isolation.unwatched, self._crowd.unwatched[0] = cells, cells.mean() > 0.5
+
     def check_eye(self, epoch: Epoch) -> Epoch:
         """The cut, rejected if the rig was at fault."""
+        if self._first_us is None:
+            self._first_us = epoch.onset_us
         if epoch.sweep is None:
             return epoch
         disagrees = self.velocity.disagrees(epoch.sweep)
@@ -159,8 +167,7 @@ class FaultDetector:
             spans.append(self._losses[unit])
         for cell, until_us in changes.appeared.items():
             name, unit = who(cell)
-            self.note("spikes", name, 0, "there were hardly any spikes at first").stop_s = (
-                until_us / 1e6
-            )
-            spans.append(Span(0, until_us, unit))
+            first_us, text = self._first_us or 0, "there were hardly any spikes at first"
+            self.note("spikes", name, first_us, text).stop_s = until_us / 1e6
+            spans.append(Span(first_us, until_us, unit))
         return spans

@@ -93,6 +93,7 @@ class Isolation:
     def __init__(self, cells: int, lost_below: float = LOST_SHARE) -> None:
         self._lost_below = lost_below
         self.lost = np.zeros(cells, bool)
+        self.unwatched = np.zeros(cells, bool)  # their counts say nothing of the electrode
         self.warnings: list[dict[str, Notice]] = [{} for _ in range(cells)]  # by code; they stay
         self._baseline = _UsualCount(cells)
         self._usual: dict[str | Place, _UsualCount] = {}  # of windows, and of baselines
@@ -173,6 +174,7 @@ class Isolation:
         self.warnings[cell].setdefault(notice.code, notice)
 
     def _judge(self, onset_us: int, trial: np.ndarray) -> IsolationChanges:
+        trial = trial * ~self.unwatched
         self._note_scatter(trial)
         self._counts = np.concatenate([trial[None], self._counts[: _HISTORY - 1]])
         self._onsets_us = [onset_us, *self._onsets_us[: _HISTORY - 1]]

@@ -94,6 +94,7 @@ class RecordingSite:
         else:
             self._latest = self._ongoing = name
         known = len(series.losses)
+        series.fault_detector.exempt(self.saccades.fire_mainly_in_saccades())
         epoch = series.add(epoch)
         for span in series.losses[known:]:
             self.saccades.leave_out(span.first_us, span.last_us, span.unit)

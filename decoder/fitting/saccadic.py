@@ -130,6 +130,18 @@ class SaccadeResponses:
                 self._found = self._responses()
         return self._found
 
+    def fire_mainly_in_saccades(self) -> np.ndarray:
+        """Whether each cell bursts, and has more of its spikes in saccades than between them."""
+        found = np.zeros(len(self._names), bool)
+        if cells := list(self._sums):
+            totals = [each.totals for each in self._counts.values()]
+            spikes, ms = (
+                np.sum([each[key] for each in totals], axis=0) for key in ("spikes", "ms")
+            )
+            between_ms = (self._last_us - self._first_us) / 1000 - ms[0]
+            found[cells] = (spikes[0] * ms[1] > spikes[1] * between_ms)[cells]
+        return found
+
     def _count(self, saccade: _Saccade) -> None:
         at_rest = saccade.valid & ~filters.spread(saccade.moving, _REST_MS, _REST_MS)
         firing = np.array(saccade.firing_ms)
@@ -168,10 +180,7 @@ class SaccadeResponses:
         neither = (low > PAUSE_SHARE * rest) & (high < BURST_FACTOR * rest + BURST_RATE)
         commonest = np.argsort([-each.trials.sum() for each in counted.values()])[:2]
         steady = neither[commonest].all(axis=0)
-        totals = [each.totals for each in self._counts.values()]
-        spikes, ms = (np.sum([each[key] for each in totals], axis=0) for key in ("spikes", "ms"))
-        between_ms = (self._last_us - self._first_us) / 1000 - ms[0]
-        mainly = spikes[0] > spikes[1] / ms[1] * between_ms
+        mainly = self.fire_mainly_in_saccades()
         found = [SaccadeResponse(each) for each in (None, "steady", "pause", "pause")]
         found = [found[each] for each in (2 * pauses + steady).tolist()]
         for cell in self._sums.keys() & np.flatnonzero(bursts.any(axis=0)).tolist():

@@ -28,6 +28,7 @@ from decoder.signal import filters, regressors
 from decoder.signal.noise import Noise
 from decoder.terms import HALVES, TERMS, Term
 from decoder.thresholds import (
+    AFTER_SACCADE_MS,
     FREE_FILTER_MS,
     LONGEST_LAG_STEP_MS,
     OTHER_CHANNEL_MS,
@@ -43,6 +44,7 @@ class MovementColumns:
     model: np.ndarray  # as `Design.columns` gives them
     derivatives: np.ndarray
     velocity: np.ndarray
+    position: np.ndarray
     other_channels: np.ndarray  # those that the model does not use
 
 
@@ -63,7 +65,12 @@ class SumColumns:
         ]
         #: What the richer model adds. Each is a vector, except for the last.
         self.departures: list[Departure] = ["filter" for _ in FREE_FILTER_MS]
-        self.departures += ["saturation", *map(SOURCES.__getitem__, self._unused), "asymmetry"]
+        self.departures += [
+            "saturation",
+            "saccades",
+            *map(SOURCES.__getitem__, self._unused),
+            "asymmetry",
+        ]
         self.richer_width = 2 * len(self.departures) - 1
         self.step_ms = _step_ms(analysis)
         first, last = analysis.widened().lags_ms
@@ -124,10 +131,13 @@ class SumColumns:
         ]
         derivatives = filters.differentiate(highest, 3, 1)
         channels = np.hstack([model[:, :0], *others])
-        return MovementColumns(model[rows], derivatives[rows], velocity[rows], channels[rows])
+        columns = model, derivatives, velocity, signals["eye_pos"], channels
+        return MovementColumns(*(each[rows] for each in columns))
 
     def x(self, own: MovementColumns, valid: np.ndarray) -> np.ndarray:
-        return np.hstack([self._richer(own.velocity, own, valid), own.model])
+        past = _exponential(AFTER_SACCADE_MS / self.step_ms)
+        lately_moved = own.position - local_mean(own.position, valid, past)
+        return np.hstack([self._richer(own.velocity, lately_moved, own, valid), own.model])
 
     def z(
         self,
@@ -146,13 +156,14 @@ class SumColumns:
         if self.analysis.slide is not None:
             past = _exponential(SLIDE_INSTRUMENT_MS / self.step_ms)
             terms[:, design.pair("slide")] = local_mean(source.velocity, valid, past)
-        richer = self._richer(source.velocity, own, valid)
+        lately_jumped = _lately_jumped(own.position, valid, AFTER_SACCADE_MS / self.step_ms)
+        richer = self._richer(source.velocity, lately_jumped, own, valid)
         sets = [np.hstack([richer, terms, source.derivatives])]
         # Smoothing one side twice does to the sums what smoothing both sides once would do.
         for sd_ms in self.wider_ms:
             sets.append(local_mean(sets[0], valid, _gaussian(np.sqrt(2) * sd_ms / self.step_ms)))
         if forecast is not None:
-            richer = self._richer(forecast[:, -2:], own, valid)
+            richer = self._richer(forecast[:, -2:], lately_jumped, own, valid)
             sets.append(np.hstack([richer, forecast[:, :-2]]))
             # Saccades change a position beyond any forecast.
             unforeseen = self.richer_width + np.flatnonzero((design.slow | design.undriven)[:width])
@@ -183,13 +194,19 @@ class SumColumns:
             total[self.partners(instrument)[nonlinear]] = 0
         return total
 
-    def _richer(self, velocity: np.ndarray, own: MovementColumns, valid: np.ndarray) -> np.ndarray:
-        """Velocity's past and future, velocity × speed, the other channels' past, and speed."""
+    def _richer(
+        self, velocity: np.ndarray, lately: np.ndarray, own: MovementColumns, valid: np.ndarray
+    ) -> np.ndarray:
+        """Velocity's past and future, velocity × speed, `lately`, other channels' past, and speed.
+
+        `lately` is how far the eye has just moved, saccades included. Its instrument is the part
+        of that which the saccades made, since the free filter has the rest.
+        """
         speed, step_ms = np.hypot(*velocity.T)[:, None], self.step_ms
         means = [local_mean(velocity, valid, _exponential(ms / step_ms)) for ms in FREE_FILTER_MS]
         others = local_mean(own.other_channels, valid, _exponential(OTHER_CHANNEL_MS / step_ms))
         asymmetry = speed * set(HALVES).isdisjoint(self.analysis.terms)  # or the model has it
-        return np.hstack([*means, velocity * speed, others, asymmetry])
+        return np.hstack([*means, velocity * speed, lately, others, asymmetry])
 
 
 def local_mean(values: np.ndarray, valid: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -198,6 +215,16 @@ def local_mean(values: np.ndarray, valid: np.ndarray, weights: np.ndarray) -> np
     counted[[0, -1]] = 0  # or the filter would take the two ends to go on for ever
     sums = filters.centred(np.hstack([values * counted, counted]), weights)
     return sums[:, :-1] / np.maximum(sums[:, -1:], 1e-9)
+
+
+def _lately_jumped(position: np.ndarray, valid: np.ndarray, decay_rows: float) -> np.ndarray:
+    """How far the eye has moved across each masked stretch, decaying from the end of it."""
+    jumped, rows = np.zeros(position.shape), np.flatnonzero(valid)
+    for gap in np.flatnonzero(np.diff(rows) > 1).tolist():
+        before, after = rows[gap : gap + 2]
+        decay = np.exp(-np.arange(len(position) - after) / decay_rows)
+        jumped[after:] += decay[:, None] * (position[after] - position[before])
+    return jumped
 
 
 @cache

@@ -28,11 +28,11 @@ def fitted(case, cells=4, seconds=120, request=None):
 
 
 def errors(result, truth, estimator="rls"):
-    """Of each term's mean over the cells, in units of one cell's half-width."""
+    """Of each term's mean over the cells, in standard errors of that mean."""
     fits = [f for f in result.fits if f.estimator == estimator and f.condition is None]
     table = np.array([[[c.value, c.high] for c in map(f.coefficients.get, TERMS)] for f in fits])
     value, high = table.mean(axis=0).T
-    return np.abs(value - [truth[term] for term in TERMS]) / (high - value)
+    return np.abs(value - [truth[term] for term in TERMS]) / ((high - value) / 2 / len(fits) ** 0.5)
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +61,7 @@ def test_auto_is_gomi1994_for_clean_ramps_and_raises_no_alarm(clean):
 )
 def test_real_movements_and_trackers_are_fitted_and_the_choices_are_told(name, chosen):
     truth, result = fitted(name, seconds=100)
-    assert errors(result, truth).max() < 1
+    assert errors(result, truth).max() < 3
     assert chosen in " ".join(result.choices)
     assert result.faults == []
 
@@ -82,8 +82,8 @@ def test_a_guard_mends_what_goes_wrong_without_it(case, unguarded):
     run = cases.record(case, 4, seconds=200)
     truth, guarded = run[0].layout.truth["c0"], analyse(*run).result()
     bare = analyse(*run, AnalysisRequest(changes=unguarded)).result()
-    assert errors(guarded, truth).max() < 1 < errors(bare, truth).max()
-    assert errors(guarded, truth, "ensemble")[1:].max() < 1  # the papers' M is always too small
+    assert errors(guarded, truth).max() < 3 < errors(bare, truth).max()
+    assert errors(guarded, truth, "ensemble")[1:].max() < 3  # the papers' M is always too small
     fit = global_fit(guarded)
     if "static_position" in truth:
         assert fit.static_position.low < truth["static_position"] < fit.static_position.high
@@ -117,8 +117,9 @@ def test_a_lag_outside_the_search_is_found_by_auto_and_otherwise_is_not_vouched_
     for fit in analyse(*run).result().fits[:2]:
         assert fit.lag_ms == pytest.approx(lag_ms, abs=4)
     narrow = analyse(*run, AnalysisRequest("gomi1994")).result()
-    for fit in narrow.fits[:2]:
-        assert fit.lag_low_ms is None or fit.lag_low_ms - 4 < lag_ms < fit.lag_high_ms + 4
+    assert "lag_ms" in narrow.fits[1].undetermined
+    for fit in narrow.fits[:2]:  # an interval that the search has cut short must not be given
+        assert fit.lag_low_ms is None or fit.lag_low_ms < lag_ms < fit.lag_high_ms
     assert narrow.progress[0].verdict != "converged"
 
 

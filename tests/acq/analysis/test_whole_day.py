@@ -137,3 +137,8 @@ def test_a_noisy_tracker_does_not_shrink_a_bursts_sensitivity():
     fits = along_the_right(analyse(*events_of(noisy)).result())
     mean = np.mean([fit.coefficients["velocity"].value for fit in fits])
     assert mean == pytest.approx(made.truth["saccadic_velocity"], rel=0.05)
+
+
+def test_cells_that_are_silent_between_saccades_are_not_taken_for_lost():
+    result, _ = fit_day(10, 12, "burst", ["saccades", "ramps"], 80)
+    assert not result.faults

@@ -44,7 +44,7 @@ def test_both_calibrated_intervals_hold_the_truth_and_the_textbook_one_does_not(
         for fit in all_fits(fed([sweep(rng, 20) for _ in range(40)])):
             m, b = fit.coefficients["acceleration"], fit.coefficients["velocity"]
             if fit.scope == "global":
-                lag = fit.lag_low_ms is None or fit.lag_low_ms < 8 < fit.lag_high_ms
+                lag = fit.lag_low_ms is not None and fit.lag_low_ms < 8 < fit.lag_high_ms
                 held[fit.estimator].append([m.low < 0.05 < m.high, b.low < 2.76 < b.high, lag])
             else:
                 held["textbook"].append(m.ols_low < 0.05 < m.ols_high)

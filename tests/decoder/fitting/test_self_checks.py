@@ -182,3 +182,14 @@ def test_leaving_out_the_floor_never_makes_the_answer_much_worse():
             [f.coefficients["velocity"].high - f.coefficients["velocity"].low for f in fits]
         )
     assert np.max(np.divide(*widths)) < 4
+
+
+def test_firing_that_a_saccade_leaves_behind_is_noticed():
+    rng = np.random.default_rng(0)
+    _, slow, position, _, _ = synthetic.movement(rng, 150, repeated=False)
+    rate = 110 + slow + 3 * position + 5 * (position - synthetic.leaky_mean(position, 150))
+    eye = position + 0.01 * rng.normal(size=len(position))
+    signals = {"time": np.arange(len(eye)) / 1000, "eye_h": eye}
+    spikes = [synthetic.spikes_from(rate, rng, regularity=50) for _ in range(8)]
+    result = analyse(*synthetic.as_events(signals, spikes)).result()
+    assert np.mean(["saccades" in fit.richer_model.departures for fit in rls_fits(result)]) > 0.5
