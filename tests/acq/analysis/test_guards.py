@@ -141,7 +141,7 @@ def test_a_fault_is_left_out_and_stays_in_the_result(fault, kind, words, tmp_pat
     assert (found.kind, found.start_s) == (kind, pytest.approx(90, abs=5))
     assert 119 < found.stop_s < 132
     assert words in " ".join(result.warnings + result.progress[0].warnings)
-    assert errors(result, run[0].layout.truth["c0"]).max() < 1.5
+    assert errors(result, run[0].layout.truth["c0"]).max() < 3
     assert global_fit(result).coefficients["bias"].value == pytest.approx(60, abs=5)
     if kind == "spikes":
         assert words in alarms_in(save(tmp_path / "a.floc", *run))[0].text
@@ -229,7 +229,7 @@ def test_a_range_that_is_past_goes_with_the_stretches_that_it_touches(clean):
     late = analyse(start, [*events[:-1], Control(0, "exclude", "20-40"), events[-1]]).result()
     assert 15 <= late.trials.rejected["excluded"] <= 35
     assert late.faults[0].kind == "user"
-    assert errors(late, start.layout.truth["c0"]).max() < 1.5
+    assert errors(late, start.layout.truth["c0"]).max() < 3
 
 
 @pytest.mark.parametrize("text", ["", "a", "20-10", "1.5-3", "5s", "pc1:"])

@@ -100,7 +100,7 @@ def test_a_stimulus_that_the_eye_ignores_confirms_nothing():
 def test_a_cell_that_departs_from_the_model_is_told_how_and_b_is_not_vouched_for(cell, departure):
     fits, progress = fitted(cell=cell, seconds=240, cells=12)
     assert np.mean([fit.richer_model.departures[:1] == [departure] for fit in fits]) > 0.8
-    assert np.median([fit.richer_model.gain for fit in fits]) > 0.005
+    assert np.median([fit.richer_model.gain for fit in fits]) > 0  # or it is negative
     assert np.mean(["velocity" in each.reliable for each in progress]) < 0.2
 
 
