@@ -132,7 +132,9 @@ def plan_trials(
 
 def ramps(trials: Trials) -> list[tuple[slice, float]]:
     """Return the samples and the signed velocity of each ramp."""
-    rows = zip(trials["time"], trials["duration"], trials["speed"], trials["direction"])
+    rows = zip(
+        trials["time"], trials["duration"], trials["speed"], trials["direction"], strict=True
+    )
     return [
         (slice(samples(onset), samples(onset + duration)), speed if direction == 0 else -speed)
         for onset, duration, speed, direction in rows
@@ -169,7 +171,7 @@ def treat_half(rng: Generator, task: Task, label: str) -> tuple[Task, Array]:
     treated = rng.permutation(onsets.size) < onsets.size // 2
     conditions = [
         f"{name}_{label}" if chosen else name
-        for name, chosen in zip(task.trials["condition"], treated)
+        for name, chosen in zip(task.trials["condition"], treated, strict=True)
     ]
     return replace(task, trials=task.trials | {"condition": conditions}), onsets[treated]
 
