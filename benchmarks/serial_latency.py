@@ -5,6 +5,9 @@ the rig's own loop, with the real driver, saccade detector, trial state machine 
 made to open the shutter whenever the eye is right of the centre, and the eye changes sides at every
 sample. A time runs from the writing of a sample's frame to the command that it calls for; no other
 command will do. The echo reads such a frame from a second terminal, and answers at once.
+
+The rig asks for priority as it does in a run. So does the board, since a real one is never kept
+waiting. The echo is an ordinary program, until the last comparison gives it that priority too.
 """
 
 import multiprocessing
@@ -26,6 +29,7 @@ from acq.config.presets import find
 from acq.config.rig import changed, load_config
 from acq.loop.acquisition import Acquisition
 from acq.loop.signals import Signals
+from acq.nodes.precedence import Precedence
 from acq.nodes.rig import Rig
 from acq.nodes.sources import make_device
 from benchmarks.turns import Probe, compare
@@ -58,7 +62,7 @@ def rig(port: str) -> None:
         terminated=False,
         gone=threading.Event(),
     )
-    with Bus() as bus:
+    with Bus() as bus, Precedence():
         outlet = Outlet(bus)
         node = Rig(acquisition, outlet, config.network, parent)
         while True:
@@ -72,6 +76,11 @@ def echo(port: str) -> None:
     terminal = os.open(port, os.O_RDWR)
     while data := os.read(terminal, 4096):
         os.write(terminal, data[:7])
+
+
+def raised_echo(port: str) -> None:
+    with Precedence():
+        echo(port)
 
 
 @contextmanager
@@ -175,8 +184,10 @@ def apart() -> Iterator[None]:
 
 
 @contextmanager
-def probes(placed: Callable[[], AbstractContextManager[None]]) -> Iterator[dict[str, Probe]]:
-    with terminal(echo) as bare, terminal(rig) as ours:
+def probes(
+    placed: Callable[[], AbstractContextManager[None]], rival: Callable[[str], None]
+) -> Iterator[dict[str, Probe]]:
+    with terminal(rival) as bare, terminal(rig) as ours:
         data, board = frame(0, 0), BoardProbe(ours)
 
         def echo_probe() -> float:
@@ -184,11 +195,16 @@ def probes(placed: Callable[[], AbstractContextManager[None]]) -> Iterator[dict[
             board.between()
             return seconds
 
-        with placed():
+        with placed(), Precedence() as precedence:
+            print(f"priority: {precedence.granted.level}; load average {os.getloadavg()[0]:.1f}")
             yield {"bare echo": echo_probe, "flocculus": board}
 
 
 if __name__ == "__main__":
-    for title, placed in ("Wherever the system puts them", nullcontext), ("On two cores", apart):
+    for title, placed, rival in (
+        ("Wherever the system puts them", nullcontext, echo),
+        ("On two cores", apart, echo),
+        ("Wherever the system puts them, and the echo has priority too", nullcontext, raised_echo),
+    ):
         print(f"{title}:")
-        compare(partial(probes, placed), period_s=2 * _FRAME_S)
+        compare(partial(probes, placed, rival), period_s=2 * _FRAME_S)

@@ -124,11 +124,14 @@ def _set_real_time(priority: int, but: int | None = None) -> None:
 
 def _schedule(thread: int, priority: int) -> None:
     """Priority 0 is not real-time. No thread or program that it starts inherits a priority."""
-    policy = os.SCHED_RR if priority else os.SCHED_OTHER
-    os.sched_setscheduler(thread, policy | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
+    if sys.platform == "linux":
+        policy = os.SCHED_RR if priority else os.SCHED_OTHER
+        os.sched_setscheduler(thread, policy | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
 
 
 def _set_nice(nice: int) -> bool:
+    if sys.platform == "win32":
+        return False
     try:
         for thread in _threads():
             with suppress(ProcessLookupError):
@@ -160,5 +163,6 @@ def _threads() -> list[int]:
 
 
 def _set_class(priority_class: int) -> bool:
-    assert sys.platform == "win32"
+    if sys.platform != "win32":
+        return False
     return bool(ctypes.windll.kernel32.SetPriorityClass(_THIS_PROCESS, priority_class))

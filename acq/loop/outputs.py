@@ -17,6 +17,7 @@ from hardware.events import Alarm, Event
 from hardware.layout import Layout
 from hardware.limits import Limits
 
+_MOTIONS = Ramp, Play
 _REPEAT_ALARM_S = 60.0  # while one reward after another is withheld for the same reason
 
 
@@ -66,7 +67,7 @@ class Outputs:
 
     def busy_refusal(self, command: Command) -> str | None:
         """Ask this first. Checking a long play is slow, and a turntable needs new samples."""
-        if not isinstance(command, Ramp | Play):
+        if not isinstance(command, _MOTIONS):
             return None
         if self.homing:
             return "the turntable is still on its way back to the centre"
@@ -75,11 +76,12 @@ class Outputs:
     def attempt(self, command: Command, cause: int) -> str | None:
         """Send a command for the stimulus, or else only say why not."""
         assert not isinstance(command, Reward), "rewards go through `reward`, which has the caps"
-        if refusal := self.busy_refusal(command):
-            return refusal
+        if isinstance(command, _MOTIONS):
+            if refusal := self.busy_refusal(command):
+                return refusal
+            if isinstance(command, Play) and (refusal := device_refusal(self._device, command)):
+                return refusal
         checked = command.play() if isinstance(command, Ramp) else command
-        if isinstance(command, Play) and (refusal := device_refusal(self._device, command)):
-            return refusal
         if refusal := self._limit_checker.admit(checked, self.now):
             return refusal
         try:
