@@ -122,7 +122,7 @@ def takemura() -> list[Line]:
         members = [cell for cell in found if cell.name.startswith(prefix)]
         for model, shares in zip(("eye", "retinal_error"), by_model, strict=True):
             population = Population(area, model, members)
-            sets = {"local": population.local(), "global": population.whole()}
+            sets = {"local": population.local(), "global": population.global_fits()}
             for (scope, fits), percent in zip(sets.items(), shares, strict=True):
                 what = f"{area}, {model.replace('_', ' ')}, {scope}: CD ≥ 0.7"
                 lines.append((what, share(fits, lambda d: d.fit.cd >= 0.7), f"{percent}%"))

@@ -58,19 +58,21 @@ class Board:
                 self.traces.push(event)
             case Gap(first, count, reason):
                 self.gaps += 1
-                self._note(first, "gap", f"{1000 * count / layout.rate_hz:.0f} ms lost: {reason}")
+                self._add_to_log(
+                    first, "gap", f"{1000 * count / layout.rate_hz:.0f} ms lost: {reason}"
+                )
             case Trial():
                 self.traces.push_trial(event)
             case Alarm(sample, text, code, severity):
-                self._note(sample, "alarm", text)
+                self._add_to_log(sample, "alarm", text)
                 self.alarms.append(Notice(code, severity, text))
             case Control(sample, action, text):
-                self._note(sample, action, text)
+                self._add_to_log(sample, action, text)
                 if action == "new_cell":
                     self._begin_site()
             case End(reason):
                 self.end = event
-                self._note(layout.samples(self.traces.now_s), "end", reason)
+                self._add_to_log(layout.samples(self.traces.now_s), "end", reason)
         measured_s = self.session.eye.analysis.measured_s
         for _ in self.session.feed(event):
             self.trials += 1
@@ -78,7 +80,7 @@ class Board:
         if not self.cells and self.session.eye.analysis.measured_s != measured_s:
             self.version += 1
 
-    def learn(self, estimates: Estimates, decoder: str = "decoder") -> None:
+    def add_estimates(self, estimates: Estimates, decoder: str = "decoder") -> None:
         """Decoders may each have a share of the cells, so estimates are merged by cell."""
         self.decoded[decoder] = estimates.number if estimates.trial else self.trials
         self.tally, self.choices = estimates.trials, estimates.choices
@@ -95,14 +97,14 @@ class Board:
                 self.cells[progress.cell].progress = progress
         self.readout = estimates.readout or self.readout
         for cycle in estimates.cycles:
-            for own in cycle.cells:
-                self.cycles[own.cell, cycle.condition] = structs.replace(cycle, cells=[own])
+            for of_cell in cycle.cells:
+                self.cycles[of_cell.cell, cycle.condition] = structs.replace(cycle, cells=[of_cell])
         self.warnings = warnings_of_recording(estimates)
         if estimates.trial is None:
             self.concluded.add(decoder)
         self.version += 1
 
-    def knows(self, estimates: Estimates) -> bool:
+    def has_reached(self, estimates: Estimates) -> bool:
         """Whether the events have got as far as these estimates, and so have named their cells."""
         reached = estimates.trial is not None and self.trials >= estimates.number
         return reached or self.end is not None
@@ -131,6 +133,6 @@ class Board:
                 name = f"{unit.cell}#{site + 1}" if site else unit.cell
                 self.cells[name] = CellEstimates(name, index, site, self.analysis)
 
-    def _note(self, sample: int, kind: str, text: str) -> None:
+    def _add_to_log(self, sample: int, kind: str, text: str) -> None:
         self.log.append((sample / self.layout.rate_hz, kind, text))
         self.version += 1

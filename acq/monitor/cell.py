@@ -69,9 +69,9 @@ class CellEstimates:
             if fit.condition is None:
                 self.fits[fit.estimator] = fit
             if fit.condition is None and fit.estimator == "rls":
-                self._test(fit.richer_model)
+                self._update_richer_model(fit.richer_model)
             if fit.checks and (fit.condition is None or fit.scope == "local"):
-                self._check(fit.condition, fit.checks)
+                self._update_checks(fit.condition, fit.checks)
         row = [[self.estimate(each, name) for name in self.quantities] for each in ESTIMATORS]
         done = tally.seconds if tally.cuts == "seconds" else tally.presented
         self.history.add(round(done or 0), row)
@@ -116,12 +116,12 @@ class CellEstimates:
     def _new_history(self) -> EstimateHistory:
         return EstimateHistory((len(ESTIMATORS), len(self.quantities), 3))
 
-    def _test(self, richer: RicherModel | None) -> None:
+    def _update_richer_model(self, richer: RicherModel | None) -> None:
         """Among many cells, one that obeys the model gets a richer one only now and then."""
         if richer or (self.richer and self.richer.departures):
             self.richer = richer
 
-    def _check(self, condition: str | None, checks: Verdicts) -> None:
+    def _update_checks(self, condition: str | None, checks: Verdicts) -> None:
         """Among many cells, each has its residuals checked only now and then."""
         made = {name: passed for name, passed in checks.items() if passed is not None}
         self.checks.setdefault(condition, {}).update(made)

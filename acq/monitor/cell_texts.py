@@ -33,10 +33,10 @@ def remarks(board: Board, cell: CellEstimates) -> list[tuple[str, str]]:
     _, of_fit = reason_and_others(progress, cell.notices)
     found = [("urgent", in_full(each)) for each in (progress.notices if progress else ())]
     found += [("advice", text) for text in board.verdict(cell).reasons]
-    grave = [*board.warnings, *(each for each in of_fit if each.severity != "note")]
-    found += [("warning", in_full(each)) for each in grave]
-    said = vouching(progress), confirmation(rls) if rls else ""
-    found += [("fact", sentence(text)) for text in said if text]
+    serious = [*board.warnings, *(each for each in of_fit if each.severity != "note")]
+    found += [("warning", in_full(each)) for each in serious]
+    facts = vouching(progress), confirmation(rls) if rls else ""
+    found += [("fact", sentence(text)) for text in facts if text]
     marks = [each for each in of_fit if each.code == "unconfirmed"]
     found += [("fact", f"{UNCONFIRMED} {with_code(each)}") for each in marks]
     notes = (each for each in of_fit if each.severity == "note" and each not in marks)

@@ -11,7 +11,7 @@ from decoder.behaviour_results import EyeBehaviour, SineResponse, VelocityRespon
 from decoder.estimates import Estimate
 from decoder.result_table import HEADINGS, condition_rows, recording_row, shown_rows
 
-_SOONEST_S, _GROWTH = 2.0, 0.01  # it is measured again once the recording has grown by both
+_MIN_INTERVAL_S, _GROWTH = 2.0, 0.01  # it is measured again once the recording has grown by both
 _MOST_DOTS = 500
 
 
@@ -25,30 +25,30 @@ class EyePanel:
         """`condition` chooses the plots, if the eye has been measured in it."""
         eye, left_out = self._session.eye, self._session.left_out_s()
         now_s, (then_s, state) = eye.analysis.measured_s, self._measured
-        if now_s - then_s >= max(_SOONEST_S, _GROWTH * now_s) or state != (ended, left_out):
+        if now_s - then_s >= max(_MIN_INTERVAL_S, _GROWTH * now_s) or state != (ended, left_out):
             self._behaviour, self._measured = eye.behaviour(left_out), (now_s, (ended, left_out))
         if (behaviour := self._behaviour) is None:
             return None
         responses = behaviour.responses()
-        own = next((each for each in responses if each.condition == condition), None)
-        own = own or max(responses, key=lambda each: each.course[-1].time_s, default=None)
+        selected = next((each for each in responses if each.condition == condition), None)
+        selected = selected or max(responses, key=lambda each: each.course[-1].time_s, default=None)
         return {
-            "condition": own.condition if own else "",
-            "headline": _headline(behaviour, own),
+            "condition": selected.condition if selected else "",
+            "headline": _headline(behaviour, selected),
             "has_main_sequence": behaviour.rate_hz >= SLOWEST_FOR_SHAPE_HZ,
             "conditions": _table(condition_rows(behaviour)),
             "recording": _table([recording_row(behaviour)]),
             "notices": [each.text for each in eye.notices(behaviour)],
             "plots": {
-                "eye_average": _average(own) if own else Plot(),
-                "eye_course": _course(own) if own else _slow_phase(behaviour),
+                "eye_average": _average(selected) if selected else Plot(),
+                "eye_course": _time_course(selected) if selected else _slow_phase(behaviour),
                 "eye_saccades": _main_sequence(behaviour),
             },
         }
 
 
-def _headline(behaviour: EyeBehaviour, own: SineResponse | VelocityResponse | None) -> str:
-    if own and (gain := own.gain).value is not None:
+def _headline(behaviour: EyeBehaviour, selected: SineResponse | VelocityResponse | None) -> str:
+    if selected and (gain := selected.gain).value is not None:
         half = "" if gain.high is None else f" ± {max(gain.high - gain.value, 0.001):.3f}"
         return f"Gain {gain.value:.3f}{half}"
     return f"{behaviour.saccades.count} saccades"
@@ -68,7 +68,7 @@ def _average(response: SineResponse | VelocityResponse) -> Plot:
     return Plot(span(time_ms, margin=0.01), span(*values.values()), layers)
 
 
-def _course(response: SineResponse | VelocityResponse) -> Plot:
+def _time_course(response: SineResponse | VelocityResponse) -> Plot:
     has_gain = response.gain.value is not None
     points: list[Estimate] = [p.gain if has_gain else p.speed_deg_s for p in response.course]
     value, low, high = np.array([(e.value, e.low, e.high) for e in points], float).T

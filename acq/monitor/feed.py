@@ -29,7 +29,7 @@ from decoder.results import Estimates
 from hardware.events import Event, joined
 
 _GATHER_S = 0.02  # samples are taken in this often, and not one by one
-_PATIENCE_S = 10.0
+_TIMEOUT_S = 10.0
 _REACHABLE_S = 3.0  # the controls are greyed once the rig has been silent for this long
 _UNREAD_BYTES = 64 << 20
 
@@ -51,7 +51,7 @@ class Feed:
         self.health: Health | None = None
         self.failure = ""  # why the feed has given up
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._guarded, daemon=True)
+        self._thread = threading.Thread(target=self._run_catching_errors, daemon=True)
 
     def start(self) -> None:
         self._thread.start()
@@ -77,7 +77,7 @@ class Feed:
     def _state(self) -> State:
         raise NotImplementedError
 
-    def _guarded(self) -> None:
+    def _run_catching_errors(self) -> None:
         try:
             self.run()
         except (*BAD_INPUT, OSError, RunError) as error:
@@ -106,7 +106,7 @@ class FileFeed(Feed):
         last = Estimates(**structs.asdict(self._session.result()))
         add_notices(last, recording_notices(self._recording))
         with self.lock:
-            self._board.learn(last)
+            self._board.add_estimates(last)
 
     def _take(self, event: Event) -> None:
         board, session = self._board, self._session
@@ -115,7 +115,7 @@ class FileFeed(Feed):
         for cut in session.feed(event):
             estimates = session.estimates(cut)
             with self.lock:
-                board.learn(estimates)
+                board.add_estimates(estimates)
 
     def _state(self) -> State:
         return State("ended" if self._board.concluded else "loading")
@@ -137,7 +137,7 @@ class RigFeed(Feed):
         self._unread: deque[tuple[str, bytes]] = deque()  # estimates that the events must reach
         self._decoders: list[str] = []
         self._stream = ""
-        self._heard = self._sampled = self._decoder_heard = clock()
+        self._rig_answered_at = self._last_sample_at = self._decoder_answered_at = clock()
         self._events, self._estimates = Lateness(clock), Lateness(clock)
 
     @property
@@ -145,7 +145,7 @@ class RigFeed(Feed):
         """The run's last event and the rig's word that it has ended can come in either order."""
         running = self.health is not None and self.health.state != "ended"
         running = running and not (self.board and self.board.end)
-        return running and not self.failure and self._clock() - self._heard < _REACHABLE_S
+        return running and not self.failure and self._clock() - self._rig_answered_at < _REACHABLE_S
 
     def control(self, request: Request) -> bool:
         if not self.controllable:
@@ -172,18 +172,18 @@ class RigFeed(Feed):
                 elif self.board:
                     self.board.feed(event)
         self._unread += decoders.receive(0)
-        learned = self._learn()
+        learned = self._add_estimates()
         self._update_health(rig, decoders)
         return behind or learned or len(frames) >= 64
 
     def _check(self, rig: Follower) -> None:
         if rig.status is None:
-            if rig.silence_s > _PATIENCE_S:
+            if rig.silence_s > _TIMEOUT_S:
                 raise InputError(f"no rig answers at {self._address}, or its keys differ")
         else:
             self._stream = rig.status.stream
 
-    def _learn(self) -> bool:
+    def _add_estimates(self) -> bool:
         """Take in a few estimates. To skip some, when far behind, only thins the history."""
         unread, board = self._unread, self.board
         while len(unread) > 1 and len(unread) * len(unread[0][1]) > _UNREAD_BYTES:
@@ -192,11 +192,11 @@ class RigFeed(Feed):
         while unread and board:
             decoder, frame = unread[0]
             estimates = codec.decode_estimates(frame)[1]
-            if not board.knows(estimates):
+            if not board.has_reached(estimates):
                 break
             unread.popleft()
             with self.lock:
-                board.learn(estimates, decoder)
+                board.add_estimates(estimates, decoder)
             if self._clock() > until:
                 return True
         return False
@@ -206,12 +206,12 @@ class RigFeed(Feed):
         if status is None or status.health is None:
             return
         if self.health is None or status.health.sample != self.health.sample:
-            self._sampled = now
-        self.health, self._heard = status.health, now - rig.silence_s
+            self._last_sample_at = now
+        self.health, self._rig_answered_at = status.health, now - rig.silence_s
         self._events.note(rig.next, status.next)
         self._decoders = [decoder_role(share + 1) for share in range(decoders.shares)]
         silence_s = max((each.silence_s for each in decoders.decoders.values()), default=0.0)
-        self._decoder_heard = now - silence_s
+        self._decoder_answered_at = now - silence_s
         if board:
             decoded = min((board.decoded.get(role, 0) for role in self._decoders), default=0)
             self._estimates.note(decoded, board.trials)
@@ -222,7 +222,7 @@ class RigFeed(Feed):
             return State("ended")
         if health is None:
             return State("waiting", "waiting for the rig")
-        if now - self._heard > STALE_S:
+        if now - self._rig_answered_at > STALE_S:
             if health.state == "ended":
                 return State("stale", "the run ended before all of it had arrived here")
             return State("stale", "the rig does not answer")
@@ -230,8 +230,8 @@ class RigFeed(Feed):
             return State("waiting", "waiting for the first sample")
         if self._events.stale:
             return State("stale", "the monitor is catching up with the rig")
-        if now - self._sampled > STALE_S and health.state != "ended":
+        if now - self._last_sample_at > STALE_S and health.state != "ended":
             return State("stale", "the device sends no samples")
-        if now - self._decoder_heard > STALE_S:
+        if now - self._decoder_answered_at > STALE_S:
             return State("live", "the decoder does not answer")
         return State("live", "the estimates are behind the rig" if self._estimates.stale else "")

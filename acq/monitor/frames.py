@@ -21,7 +21,7 @@ _SLOW_LOOP_MS, _BACKLOG_BYTES, _LOW_DISK_BYTES = 5.0, 16e6, 2e9
 _ALARM_S = 30.0
 
 
-class Ask(Struct, frozen=True):
+class FrameRequest(Struct, frozen=True):
     """A page's choice, and the stamps of the parts that it has, which are not sent again."""
 
     cell: str = ""
@@ -34,7 +34,7 @@ class Ask(Struct, frozen=True):
     overview: bool = False  # it shows all cells side by side
 
 
-def frame(feed: Feed, ask: Ask) -> Json:
+def frame(feed: Feed, ask: FrameRequest) -> Json:
     with feed.lock:
         state, board = feed.state(), feed.board
         out: Json = {"title": feed.title, "mode": state.mode, "why": state.why}
@@ -64,7 +64,7 @@ def frame(feed: Feed, ask: Ask) -> Json:
         return out
 
 
-def _traces(board: Board, cell: CellEstimates | None, ask: Ask) -> Json:
+def _traces(board: Board, cell: CellEstimates | None, ask: FrameRequest) -> Json:
     now_s, same_cell = board.traces.now_s, ask.traces.partition(" ")[2] == f"{cell and cell.name}"
     if ask.since_s is None or ask.since_s > now_s or not same_cell:
         return {"plots": trace_plots.scrolling(board, cell)}
@@ -76,7 +76,7 @@ def _panels(board: Board, cell: CellEstimates | None, condition: str) -> Json:
     site, asked = board.site(cell), condition
     conditions = _conditions(site)
     if condition not in conditions:
-        condition = _most_telling(conditions, cell, site)
+        condition = _default_condition(conditions, cell, site)
     out: Json = {
         "cell": cell and cell.name,
         "cuts": board.tally.cuts,
@@ -146,7 +146,7 @@ def _count(site: RecordingSite, condition: str) -> tuple[str, int, dict[str, int
     )
 
 
-def _most_telling(
+def _default_condition(
     conditions: dict[str, Condition], cell: CellEstimates | None, site: RecordingSite | None
 ) -> str:
     """The fastest condition along the cell's axis, which unlike its best one stays put.
@@ -157,12 +157,12 @@ def _most_telling(
         return max(designed, key=lambda name: _count(site, name)[1])
     fit = cell.fits.get("ensemble") if cell else None
 
-    def merit(name: str) -> tuple[bool, bool, float]:
+    def rank(name: str) -> tuple[bool, bool, float]:
         each = conditions[name]
         along = fit is not None and each.direction_deg == fit.axis_deg
         return not each.survey, along, each.speed_deg_s or 0
 
-    return max(conditions, key=merit, default="")
+    return max(conditions, key=rank, default="")
 
 
 def _alarms(board: Board) -> list[Notice]:

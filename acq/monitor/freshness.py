@@ -12,16 +12,18 @@ class Lateness:
 
     def __init__(self, clock: Callable[[], float]) -> None:
         self._clock = clock
-        self._owed: deque[tuple[int, float]] = deque()  # each target not reached, and since when
+        self._pending_targets: deque[tuple[int, float]] = (
+            deque()
+        )  # each target not reached, and since when
         self._since: float | None = None
 
     def note(self, reached: int, target: int) -> None:
-        owed = self._owed
-        if not owed or target > owed[-1][0]:
-            owed.append((target, self._clock()))
-        while owed and owed[0][0] <= reached:
-            owed.popleft()
-        self._since = owed[0][1] if owed else None
+        pending = self._pending_targets
+        if not pending or target > pending[-1][0]:
+            pending.append((target, self._clock()))
+        while pending and pending[0][0] <= reached:
+            pending.popleft()
+        self._since = pending[0][1] if pending else None
 
     @property
     def stale(self) -> bool:

@@ -15,7 +15,7 @@ from acq.nodes.jobs import Failed, Serving
 from acq.nodes.process import Process
 
 _MOST_STARTS, _WITHIN_S = 5, 60.0
-_LAST_WORDS_S = 10.0
+_SHUTDOWN_S = 10.0
 
 _log = logging.getLogger(__name__)
 
@@ -76,7 +76,7 @@ class MonitorLauncher:
     def close(self, patiently: bool = True) -> None:
         """Call this while the rig is still there, so that an open page gets the final state."""
         if self.process:
-            self.process.join(_LAST_WORDS_S if patiently and self._serving else 0)
+            self.process.join(_SHUTDOWN_S if patiently and self._serving else 0)
         self.process = None
 
     def _launch(self) -> Process | None:

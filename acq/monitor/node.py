@@ -11,8 +11,8 @@ from acq.nodes.child import Parent, run_node
 from acq.nodes.jobs import Serving
 from hardware.priority import lower_priority
 
-_FAREWELL_S = 8.0  # the longest that the end of a run waits for an open page to be shown it
-_PATIENCE_S = 30.0
+_FINAL_FRAME_WAIT_S = 8.0  # the longest that the end of a run waits for an open page to be shown it
+_TIMEOUT_S = 30.0
 _YOUNG_OBJECTS = 100_000  # between collections, each of which would jolt the traces of many cells
 
 
@@ -26,12 +26,12 @@ def work(job: MonitorJob, parent: Parent) -> None:
 
     def done() -> bool:
         nonlocal needed
-        parent.alive(_PATIENCE_S)
+        parent.alive(_TIMEOUT_S)
         if not parent.gone.is_set():
             needed = time.monotonic()
             return parent.terminated or bool(server.feed.failure)
         awaited = server.watched or (job.opens_browser and not server.seen)
-        return not awaited or time.monotonic() - needed > _FAREWELL_S
+        return not awaited or time.monotonic() - needed > _FINAL_FRAME_WAIT_S
 
     server.serve(done)
     if server.feed.failure:

@@ -9,7 +9,7 @@ from acq.monitor.quantities import written
 from decoder.result_table import UNCONFIRMED
 
 _MOST_INTERVALS = 100  # any more would hide the dots
-_STRAYS_PERCENT = 1  # at each end, which the scale does not follow
+_OUTLIER_PERCENT = 1  # at each end, which the scale does not follow
 
 
 def population(board: Board, chosen: CellEstimates) -> dict[str, Plot]:
@@ -27,8 +27,8 @@ def population(board: Board, chosen: CellEstimates) -> dict[str, Plot]:
         if not len(known):
             continue
         ends = (
-            np.percentile(known, _STRAYS_PERCENT, method="lower"),
-            np.percentile(known, 100 - _STRAYS_PERCENT, method="higher"),
+            np.percentile(known, _OUTLIER_PERCENT, method="lower"),
+            np.percentile(known, 100 - _OUTLIER_PERCENT, method="higher"),
         )
         plot.y = span(ends, value[groups["chosen"]], margin=0.25)
         plot.caption = f"median {written(float(np.median(known)))}"

@@ -23,7 +23,7 @@ class Quantity(NamedTuple):
 
 _PLAIN_POWERS = range(-3, 5)  # of ten; beyond them a number has an exponent
 _MOST_FIGURES = 5
-_NOUGHT = 1e-12  # anything less is rounding error
+_NEGLIGIBLE = 1e-12  # anything less is rounding error
 
 _COLOURS = SKY, PINK, YELLOW, VERMILION, GREEN, WHITE
 _MEANINGS = {"bias": "constant", "lag_ms": "firing leads", "effective_lag_ms": ""}
@@ -80,7 +80,7 @@ def written(
     size = max(abs(value), half or 0)
     if not math.isfinite(size):
         return "–"
-    power = _power(size) if size >= _NOUGHT else 2
+    power = _power(size) if size >= _NEGLIGIBLE else 2
     exponent = 0 if power in _PLAIN_POWERS else power
     last_place = power - 2
     if half and half >= size * 10.0**-_MOST_FIGURES:

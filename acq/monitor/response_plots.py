@@ -31,7 +31,7 @@ def responses(
     plots = {name: Plot() for name in ("raster", "average", "components", "cd", "tuning")}
     if site is None:
         return plots
-    averaged, whole, rls = (
+    averaged, global_fit, rls = (
         site.leading.estimator.averaged(),
         *map(cell.fits.get, ("ensemble", "rls")),
     )
@@ -41,10 +41,10 @@ def responses(
         plots["raster"] = _raster(ensemble, cell.unit)
     if cycle := cycles.get((cell.name, condition)):
         plots |= _cycle(cycle)
-    elif ensemble and whole and whole.axis_deg is not None:
-        plots |= _average(site, ensemble, cell.unit, whole)
+    elif ensemble and global_fit and global_fit.axis_deg is not None:
+        plots |= _average(site, ensemble, cell.unit, global_fit)
     elif rls and rls.cd is not None and site.leading.estimator.recent:
-        plots |= _latest(site, cell.unit, rls)
+        plots |= _latest_trace(site, cell.unit, rls)
     return plots
 
 
@@ -60,11 +60,13 @@ def _raster(ensemble: Ensemble, unit: int) -> Plot:
     return Plot(_window_ms(ensemble), rows, {"spikes": spikes})
 
 
-def _average(site: RecordingSite, ensemble: Ensemble, unit: int, whole: Fit) -> dict[str, Plot]:
+def _average(
+    site: RecordingSite, ensemble: Ensemble, unit: int, global_fit: Fit
+) -> dict[str, Plot]:
     """The reconstruction is that of the condition's own fit."""
     analysis = site.leading.plan.analysis
-    analysis = analysis if whole.lags_ms == analysis.lags_ms else analysis.widened()
-    axis, units, x = unit_vectors(whole.axis_deg or 0), np.array([unit]), _window_ms(ensemble)
+    analysis = analysis if global_fit.lags_ms == analysis.lags_ms else analysis.widened()
+    axis, units, x = unit_vectors(global_fit.axis_deg or 0), np.array([unit]), _window_ms(ensemble)
     average, time_ms = ensemble.along(axis, units, analysis), np.array(ensemble.window.firing_ms)
     shown = np.where(average.usable, 1, np.nan)
     rate = average.rate[:, 0] * shown
@@ -78,24 +80,28 @@ def _average(site: RecordingSite, ensemble: Ensemble, unit: int, whole: Fit) -> 
     scan, pooled = LagScan([average]), LagScan([each for each in others if each.enough], apart)
     curves = {"global": layer(analysis.lags, pooled.cd[:, 0])}
     plots["cd"] = Plot(span(analysis.lags, margin=0.02), span(pooled.cd, scan.cd), curves)
-    same_rows = whole.seconds == round(pooled.moments.rows) * analysis.bin_ms / 1000
-    if whole.cd and same_rows and whole.trials == sum(each.trials or 0 for each in others):
-        agrees = math.isclose(pooled.cd[pooled.best[0], 0], whole.cd, abs_tol=1e-6)
+    same_rows = global_fit.seconds == round(pooled.moments.rows) * analysis.bin_ms / 1000
+    if (
+        global_fit.cd
+        and same_rows
+        and global_fit.trials == sum(each.trials or 0 for each in others)
+    ):
+        agrees = math.isclose(pooled.cd[pooled.best[0], 0], global_fit.cd, abs_tol=1e-6)
         plots["cd"].caption = "" if agrees else "⚠ not the decoder's analysis"
-    if scan.obstacles(analysis, whole.axis_deg)[0]:
+    if scan.obstacles(analysis, global_fit.axis_deg)[0]:
         return plots
     best, cd = scan.best[0], scan.cd[:, 0]
     parts = average.design(best) * scan.coefficients[best, :, 0] * shown[:, None]
     plots["average"].layers["model"] = layer(time_ms, parts.sum(axis=1))
     plots["average"].caption = f"CD {cd[best]:.2f}"
-    plots["components"] = _components(whole, x, time_ms, parts)
+    plots["components"] = _components(global_fit, x, time_ms, parts)
     curves |= {"local": layer(analysis.lags, cd), "best": layer([analysis.lags[best]], [cd[best]])}
     return plots
 
 
 def _cycle(cycle: CycleAverage) -> dict[str, Plot]:
-    (own,), time_s = cycle.cells, np.array(cycle.time_s)
-    rate, basis = np.array(own.rate, float), harmonics(time_s * cycle.frequency_hz)
+    (of_cell,), time_s = cycle.cells, np.array(cycle.time_s)
+    rate, basis = np.array(of_cell.rate, float), harmonics(time_s * cycle.frequency_hz)
     sine = basis @ np.linalg.lstsq(basis[np.isfinite(rate)], rate[np.isfinite(rate)])[0]
     time_ms, x = 1000 * time_s, (0.0, 1000 * (cycle.time_s[0] + cycle.time_s[-1]))
     layers = {"firing": layer(time_ms, rate), "model": layer(time_ms, sine)}
@@ -114,7 +120,7 @@ def _cycle(cycle: CycleAverage) -> dict[str, Plot]:
     return plots
 
 
-def _latest(site: RecordingSite, unit: int, rls: Fit) -> dict[str, Plot]:
+def _latest_trace(site: RecordingSite, unit: int, rls: Fit) -> dict[str, Plot]:
     trials = list(site.leading.estimator.recent)[-_LATEST_TRIALS:]
     found = excerpt(trials, unit, rls, site.leading.plan.analysis)
     time_s, x = found.time_s, (float(found.time_s[0]), float(found.time_s[-1]))

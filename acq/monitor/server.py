@@ -20,7 +20,7 @@ from acq.errors import InputError
 from acq.monitor.access import Access
 from acq.monitor.feed import Feed
 from acq.monitor.figures import DESIGNS
-from acq.monitor.frames import Ask, frame
+from acq.monitor.frames import FrameRequest, frame
 from decoder.sentences import CHECKS, MEANINGS
 
 Body = TypeVar("Body")
@@ -55,7 +55,7 @@ class Server:
     def watched(self) -> bool:
         return self.answering > 0 or time.monotonic() - self.asked < _WATCHING_S
 
-    async def answer(self, ask: Ask) -> bytes:
+    async def answer(self, ask: FrameRequest) -> bytes:
         await asyncio.sleep(min(max(ask.wait_ms, 0), 1000) / 1000)
         if ask.hurried and not self.feed.lock.locked():  # quicker done than handed to a thread
             answer = frame(self.feed, ask)
@@ -158,7 +158,7 @@ class _Figures(_Guarded):
 
 class _Frame(_Guarded):
     async def post(self) -> None:
-        self.write(await self.server.answer(self.body(Ask)))
+        self.write(await self.server.answer(self.body(FrameRequest)))
 
 
 class _Frames(_Guarded, websocket.WebSocketHandler):
@@ -170,7 +170,7 @@ class _Frames(_Guarded, websocket.WebSocketHandler):
 
     async def on_message(self, message: str | bytes) -> None:
         try:
-            ask = msgspec.json.decode(message, type=Ask)
+            ask = msgspec.json.decode(message, type=FrameRequest)
         except (msgspec.DecodeError, ValueError):
             self.close(_NOT_UNDERSTOOD, "That is not an ask for a frame.")
             return

@@ -93,13 +93,13 @@ class RecentSignals:
             time_s,
             position,
             np.gradient(position, size / rate_hz, axis=0),
-            pairs["stim_vel"] if "stim_vel" in pairs else self._nominal(time_s + now_s),
+            pairs["stim_vel"] if "stim_vel" in pairs else self._commanded_velocity(time_s + now_s),
             {axis: pairs["head_vel"][:, column] for axis, column in self._head_axes.items()},
             _in_view(np.array(self._saccades) / rate_hz - now_s),
             _in_view(trials),
         )
 
-    def _nominal(self, time_s: np.ndarray) -> np.ndarray:
+    def _commanded_velocity(self, time_s: np.ndarray) -> np.ndarray:
         """The stimulus velocity that the trials' ramps asked for, or NaN where that is not known.
 
         Where the head is turned, a trial's speed may as well be the head's.

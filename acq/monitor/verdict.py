@@ -26,8 +26,8 @@ class Banner(Struct, frozen=True):
 def banner(progress: Progress | None, ended: bool, notices: Iterable[Notice] = ()) -> Banner:
     kind, title = _SHOWN[progress.verdict if progress else "collecting"]
     reason = reason_and_others(progress, notices)[0] or "nothing has been fitted yet"
-    detail, *cures = reason.split("; ", 1)
-    reasons = tuple(map(sentence, cures))
+    detail, *remedies = reason.split("; ", 1)
+    reasons = tuple(map(sentence, remedies))
     return Banner(
         kind, "Not converged" if ended and kind == "collecting" else title, detail, reasons
     )

@@ -25,7 +25,7 @@ _COMPARED = {
     "acceleration_deg_s2": "Initial acceleration (°/s²)",
     "saccades_per_s": "Saccades/s",
 }
-_TOLD_BY_GAIN = "slow_phase_deg_s", "amplitude_deg_s"
+_REDUNDANT_WITH_GAIN = "slow_phase_deg_s", "amplitude_deg_s"
 _MOST_PANELS = 3
 _SAME_FREQUENCY = 0.03
 
@@ -51,10 +51,10 @@ class EyeTable(NamedTuple):
 
 def eye_tables(eyes: Eyes, out: Path) -> list[EyeTable]:
     """Saves them all in the folder `out`, and returns those that the page shows."""
-    conditions, whole = [], []
+    conditions, recordings = [], []
     for name, behaviour in eyes.items():
         conditions += [{"recording": name} | row for row in condition_rows(behaviour)]
-        whole.append({"recording": name} | recording_row(behaviour))
+        recordings.append({"recording": name} | recording_row(behaviour))
     tables = [
         ReportTable(
             "eye-conditions",
@@ -67,7 +67,7 @@ def eye_tables(eyes: Eyes, out: Path) -> list[EyeTable]:
             "eye-recordings",
             "Saccades and tracking",
             "On the main sequence, peak speed rises as size to the power of the exponent.",
-            whole,
+            recordings,
         ),
         ReportTable(
             "eye-changes",
@@ -134,8 +134,8 @@ def _common_names(eyes: Eyes) -> Iterator[dict[str, str]]:
             rest = sine.condition.replace(f"{sine.frequency_hz:.3g} Hz", "")
             alike = (
                 name
-                for name, (hertz, own) in sines.items()
-                if own == rest and abs(hertz / sine.frequency_hz - 1) < _SAME_FREQUENCY
+                for name, (frequency_hz, own) in sines.items()
+                if own == rest and abs(frequency_hz / sine.frequency_hz - 1) < _SAME_FREQUENCY
             )
             names[sine.condition] = name = next(alike, sine.condition)
             sines.setdefault(name, (sine.frequency_hz, rest))
@@ -153,8 +153,8 @@ def _series(eyes: Eyes) -> dict[str, dict[str, list[Estimate]]]:
     for quantity in _COMPARED:
         for condition in dict.fromkeys(name for each in rows for name in each):
             found = [_estimate(each.get(condition, {}), quantity) for each in rows]
-            told = quantity in _TOLD_BY_GAIN and condition in series.get("gain", {})
-            if sum(each.value is not None for each in found) > 1 and not told:
+            redundant = quantity in _REDUNDANT_WITH_GAIN and condition in series.get("gain", {})
+            if sum(each.value is not None for each in found) > 1 and not redundant:
                 series.setdefault(quantity, {})[condition] = found
     return series
 
@@ -174,7 +174,10 @@ def _changes(eyes: Eyes) -> Iterator[Row]:
                     "to": name,
                     "before": first.value,
                     "after": each.value,
-                    **flat("change", estimate(change, math.hypot(_half(first), _half(each)))),
+                    **flat(
+                        "change",
+                        estimate(change, math.hypot(_half_width(first), _half_width(each))),
+                    ),
                 }
 
 
@@ -203,7 +206,7 @@ def _estimate(row: Mapping[str, Any], name: str) -> Estimate:
     return Estimate(value=row.get(name), low=row.get(f"{name}_low"), high=row.get(f"{name}_high"))
 
 
-def _half(each: Estimate) -> float:
+def _half_width(each: Estimate) -> float:
     return math.nan if each.low is None or each.high is None else (each.high - each.low) / 2
 
 
@@ -211,7 +214,7 @@ def _shown(row: Mapping[str, Any], recordings: int) -> Row:
     shown = {}
     for name, value in row.items():
         if f"{name}_low" in row:
-            half = _half(_estimate(row, name))
+            half = _half_width(_estimate(row, name))
             shown[HEADINGS.get(name, name)] = Spread(value, None if math.isnan(half) else half)
         elif not name.endswith(("_low", "_high")) and (name != "recording" or recordings > 1):
             shown[HEADINGS.get(name, name)] = value

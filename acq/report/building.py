@@ -32,7 +32,7 @@ from acq.report.tables.summaries import summaries
 from decoder.notices import Notice, warning
 
 PAGE, MANIFEST = "index.html", "report.json"
-_OURS = PAGE, MANIFEST, "tables", "figures"
+_REPORT_FILES = PAGE, MANIFEST, "tables", "figures"
 _FILES_SHARE = 0.92  # of the work; the rest is across cells
 
 
@@ -52,7 +52,7 @@ def build(
     It is made in a scratch folder, so an earlier report stays whole until this one is complete.
     With `join`, the inputs are recordings of the same cells, and are fitted as one.
     """
-    paths, earlier = _expand(inputs), _earlier_files(out)
+    paths, earlier = _input_files(inputs), _earlier_files(out)
     if earlier:
         check_writable(out)
         check_movable(earlier)
@@ -85,7 +85,7 @@ def failures(errors: Sequence[str | None]) -> str:
     return "\n  ".join(error for error in errors if error)
 
 
-def _expand(inputs: Sequence[Path]) -> list[Path]:
+def _input_files(inputs: Sequence[Path]) -> list[Path]:
     """A folder stands for the recordings in it. A file that is named twice counts once."""
     paths: dict[Path, Path] = {}
     for given in inputs:
@@ -106,7 +106,7 @@ def _write(
     progress("Summing up", 0)
     cells = [cell for outcome in outcomes for cell in outcome.cells]
     warnings = [_of_file(own, each.path) for each in outcomes for own in each.warnings]
-    warnings += _assign(cells, areas)
+    warnings += _assign_areas(cells, areas)
     fitted = [each.fit for cell in cells for each in cell.data_sets]
     labelled = [*areas, *(f"{fit.cell}{fit.condition}" for fit in fitted)]
     warnings += [warning("font-lacking", text) for text in fonts.warnings(labelled)]
@@ -126,8 +126,8 @@ def _write(
     of_eye = behaviour.eye_tables(eyes, out / "tables")
     compared = drawing.save_all(behaviour.comparison_drawings(eyes), out, "figures/", "", silent)
     software = f"flocculus {FULL_VERSION}"
-    done = ((str(each.path), procedure) for each in outcomes for procedure in each.procedures)
-    methods = paragraphs(done, software)
+    procedures = ((str(each.path), procedure) for each in outcomes for procedure in each.procedures)
+    methods = paragraphs(procedures, software)
     text = page.render(
         outcomes, warnings, tables, figures, methods, software, out, of_eye, compared
     )
@@ -162,7 +162,7 @@ def _of_file(notice: Notice, path: Path) -> Notice:
     return structs.replace(notice, text=f"{about}: {notice.text}")
 
 
-def _assign(cells: Sequence[Findings], areas: Mapping[str, Sequence[str]]) -> list[Notice]:
+def _assign_areas(cells: Sequence[Findings], areas: Mapping[str, Sequence[str]]) -> list[Notice]:
     """Put each cell in the first area that has a pattern for it. Warns of an empty area."""
 
     def matches(cell: Findings, pattern: str) -> bool:
@@ -187,10 +187,10 @@ def _earlier_files(out: Path) -> list[Path]:
         raise InputError(f"{out}: --out must be a folder, and this is a file")
     try:
         listed = json.loads((out / MANIFEST).read_text(encoding="utf-8"))["files"]
-        paths = [out / name for name in listed if Path(name).parts[0] in _OURS]
+        paths = [out / name for name in listed if Path(name).parts[0] in _REPORT_FILES]
         return [path for path in paths if path.resolve().is_relative_to(out.resolve())]
     except (OSError, ValueError, LookupError, TypeError):
-        if taken := [name for name in _OURS if (out / name).exists()]:
+        if taken := [name for name in _REPORT_FILES if (out / name).exists()]:
             raise InputError(
                 f"{out / taken[0]}: already there, and not from a report; choose another --out"
             ) from None

@@ -94,9 +94,9 @@ def findings(models: Sequence[FittedCell]) -> Findings:
     cell = models[0]
     responses, axis_deg = cell.responses, cell.fits[0].axis_deg
     simple = {r.condition: r.simple_rate for r in responses if r.simple_rate is not None}
-    climbing = {r.condition: r.complex_rate for r in responses if r.complex_rate is not None}
-    depth = None if axis_deg is None else tuning.modulation(simple, axis_deg)
-    modulated = depth is None or abs(depth) >= cell.analysis.min_modulation
+    complex_rates = {r.condition: r.complex_rate for r in responses if r.complex_rate is not None}
+    modulation = None if axis_deg is None else tuning.modulation(simple, axis_deg)
+    modulated = modulation is None or abs(modulation) >= cell.analysis.min_modulation
     data_sets = [each for model in models for each in _data_sets(model)]
     for each in data_sets:
         checks = each.fit.checks
@@ -106,7 +106,7 @@ def findings(models: Sequence[FittedCell]) -> Findings:
         cell.name,
         axis_deg,
         simple,
-        climbing,
+        complex_rates,
         timings,
         data_sets,
         progress=cell.progress,
@@ -128,9 +128,11 @@ def _data_sets(cell: FittedCell) -> list[DataSet]:
             _compare(data_set, cell, own, with_jerk)
         return data_set
 
-    whole, *others = (fit for fit in cell.fits if fit.scope == "global")
+    global_fit, *others = (fit for fit in cell.fits if fit.scope == "global")
     same = [group for group, names in members.items() if names == list(kinds)]
-    found = [compared(DataSet(whole, groups=[g for g in same if g not in fitted]), list(kinds))]
+    found = [
+        compared(DataSet(global_fit, groups=[g for g in same if g not in fitted]), list(kinds))
+    ]
     for fit in others:
         if fit.condition is None:
             found.append(DataSet(fit))

@@ -94,7 +94,7 @@ def _response(
         trials=int(ensemble.counted(unit).max()),
         **signals,
     )
-    shift_ms, climbing = view.analysis.modulation_shift_ms, site.units.complex.get(unit)
+    shift_ms, complex_unit = view.analysis.modulation_shift_ms, site.units.complex.get(unit)
     rates = ensemble.mean_rate(shift_ms, shift_ms + round(1000 * condition.duration_s) - 1)
     return Response(
         structs.replace(condition, direction_deg=directions.direction_of(ensemble)),
@@ -102,9 +102,9 @@ def _response(
         kind,
         Averaged(ensemble, unit, view),
         finite(float(rates[unit])),
-        None if climbing is None else finite(float(rates[climbing])),
+        None if complex_unit is None else finite(float(rates[complex_unit])),
         ensemble.raster(unit) if drawn else [],
-        ensemble.raster(climbing) if drawn and climbing is not None else [],
+        ensemble.raster(complex_unit) if drawn and complex_unit is not None else [],
     )
 
 

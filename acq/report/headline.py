@@ -53,7 +53,7 @@ def headline(cell: Findings) -> Headline:
     said = confirmation(fit), richer_gain(fit.richer_model)
     checks = [f"{UNCONFIRMED} {with_code(each)}" for each in others if each.code == "unconfirmed"]
     checks += [sentence(text) for text in said if text]
-    rest = [each for each in troubles(cell) + others if each.code != "unconfirmed"]
+    rest = [each for each in problem_notices(cell) + others if each.code != "unconfirmed"]
     return Headline(
         "RLS" if fit.estimator == "rls" else "Ensemble",
         facts,
@@ -66,7 +66,7 @@ def headline(cell: Findings) -> Headline:
     )
 
 
-def troubles(cell: Findings) -> list[Notice]:
+def problem_notices(cell: Findings) -> list[Notice]:
     found = *map(fault_notice, cell.faults), *(cell.progress.notices if cell.progress else ())
     return list(dict.fromkeys(structs.replace(each, cell=None) for each in found))
 

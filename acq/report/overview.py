@@ -45,7 +45,7 @@ class Overview:
         begin_s = onsets[len(onsets) // 2] - 0.5 if len(onsets) else first_s
         begin_s = max(first_s, min(begin_s, last_s - _STRETCH_S))
         self.stretch_s = begin_s, min(begin_s + _STRETCH_S, last_s)
-        self.stretch: list[np.ndarray] = []  # pieces, of time, each axis and each reference
+        self.excerpt: list[np.ndarray] = []  # pieces, of time, each axis and each reference
         self.stretch_spikes: list[list[float]] = [[] for _ in self.cells]
         self.edges_s = np.linspace(first_s, last_s, min(_BINS, 2 + int(last_s - first_s)))
         self._spike_counts = np.zeros((len(self.cells), len(self.edges_s) - 1))
@@ -96,7 +96,7 @@ class Overview:
                 sums += np.histogram(time, self.edges_s, weights=eye)[0] * step_s
             if (shown := (time >= self.stretch_s[0]) & (time <= self.stretch_s[1])).any():
                 others = values[:, [contents.names.index(name) for name in self.references]]
-                self.stretch.append(np.column_stack([rows, others])[shown])
+                self.excerpt.append(np.column_stack([rows, others])[shown])
             if len(before) and time[0] - before[-1, 0] < 1.5 * step_s:
                 rows = np.concatenate([before, rows])
                 self._runs_s[-1] = time[-1] + step_s

@@ -15,7 +15,7 @@ from acq.report import behaviour
 from acq.report.files import FileOutcome
 from acq.report.findings import DataSet, Findings
 from acq.report.formatting import MEANINGS, shown_columns, words
-from acq.report.headline import headline, troubles
+from acq.report.headline import headline, problem_notices
 from acq.report.methods.paragraph import Paragraph
 from acq.report.population import MODELS
 from acq.report.tables.listings import spread_of
@@ -47,7 +47,9 @@ def render(
 ) -> str:
     cells = [cell for outcome in outcomes for cell in outcome.cells]
     shown = [
-        cell for i, cell in enumerate(cells) if cell.figures or i < _MOST_CELLS or troubles(cell)
+        cell
+        for i, cell in enumerate(cells)
+        if cell.figures or i < _MOST_CELLS or problem_notices(cell)
     ]
     general = [in_full(each) for each in warnings if not each.cell]  # the rest are by their cells
     failed = [f"Left out: {outcome.error}" for outcome in outcomes if outcome.error]

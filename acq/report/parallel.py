@@ -10,7 +10,7 @@ from acq.formats.progress import Progress, part_of
 from acq.garbage_collection import collect_seldom
 from acq.report.files import FileOutcome, Job, work
 
-_LOOK_EVERY_S = 0.2
+_POLL_S = 0.2
 _MOST_PROCESSES = 61  # Windows allows no more
 
 _shares_done: MutableSequence[float] = []  # in a worker: of each job, for the parent to read
@@ -34,7 +34,7 @@ def _in_parallel(jobs: Sequence[Job], processes: int, progress: Progress) -> lis
         waiting = {pool.submit(_work_on, job, i): i for i, job in enumerate(jobs)}
         try:
             while waiting:
-                for future in wait(waiting, _LOOK_EVERY_S).done:
+                for future in wait(waiting, _POLL_S).done:
                     i = waiting.pop(future)
                     outcomes[i], shares[i] = _outcome(jobs[i], future.result), 1
                 task = f"Fitting and drawing: {len(outcomes)} of {len(jobs)} files are done"

@@ -39,7 +39,7 @@ class Population:
     def local(self) -> list[DataSet]:
         return [each for cell in self.cells for each in self.of_cell(cell, "local")]
 
-    def whole(self, estimator: str = "ensemble") -> list[DataSet]:
+    def global_fits(self, estimator: str = "ensemble") -> list[DataSet]:
         """Each cell's global fit over all its conditions."""
         found = (each for cell in self.cells for each in self.of_cell(cell, "global", estimator))
         return [each for each in found if each.fit.condition is None]
@@ -52,7 +52,7 @@ class Population:
 
     def by_group(self) -> dict[str, list[DataSet]]:
         """The global fits. A group that is all of every cell's conditions is not given twice."""
-        found = defaultdict(list, {"global": self.whole()})
+        found = defaultdict(list, {"global": self.global_fits()})
         for cell in self.cells:
             for each in self.of_cell(cell, "global"):
                 for group in each.groups:
@@ -82,7 +82,7 @@ class Population:
                 ]
         sets |= {name: selected(found) for name, found in self.by_group().items()}
         passed = {each.fit.cell for each in sets["global"]}
-        sets["global, RLS"] = [each for each in self.whole("rls") if each.fit.cell in passed]
+        sets["global, RLS"] = [each for each in self.global_fits("rls") if each.fit.cell in passed]
         return ((name, found) for name, found in sets.items() if found)
 
 

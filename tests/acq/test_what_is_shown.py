@@ -17,7 +17,7 @@ from acq.cli.terminal import live_view, result_view
 from acq.config.request import AnalysisRequest
 from acq.diagnostics.simulation import configure, simulate
 from acq.formats.exporting.fitted import FitColumns
-from acq.monitor.frames import Ask, frame
+from acq.monitor.frames import FrameRequest, frame
 from acq.report.building import build
 from decoder.notices import add_notices, warning
 from decoder.results import Estimates, Tally
@@ -37,7 +37,7 @@ def printed(view):
 
 
 def frame_of(board):
-    return msgspec.to_builtins(frame(Posed(board), Ask()))
+    return msgspec.to_builtins(frame(Posed(board), FrameRequest()))
 
 
 @pytest.fixture

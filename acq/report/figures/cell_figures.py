@@ -22,28 +22,28 @@ def lags(cell: FittedCell) -> Figure | None:
     steps = np.array(cell.analysis.lags)
     if len(steps) == 1:
         return None
-    figure, ((whole, near),) = drawing.panels(1, 2, 2.6)
+    figure, ((all_lags, near_best),) = drawing.panels(1, 2, 2.6)
     for scan, line in _scans(cell):
         cd, best = scan.cd[:, 0], scan.best[0]
-        whole.plot(steps, cd, marker="o", markevery=[best], **line)
-        near.plot(steps - steps[best], cd - cd[best], **line)
+        all_lags.plot(steps, cd, marker="o", markevery=[best], **line)
+        near_best.plot(steps - steps[best], cd - cd[best], **line)
     reach, fall = checks.LAG_REACH_MS, checks.LAG_FALL
-    near.plot([-reach, reach], [-fall, -fall], color=RED, linewidth=2.2, solid_capstyle="butt")
-    whole.set(xlabel="Lag (ms); positive: firing leads", ylabel="CD", title="CD against lag")
-    near.set(xlabel="Lag from the best (ms)", ylabel="CD less the best")
-    near.set(xlim=(-2 * reach, 2 * reach), ylim=(-5 * fall, fall / 3))
-    near.set_title("Lag test: a curve must cross the bar on both sides")
+    near_best.plot([-reach, reach], [-fall, -fall], color=RED, linewidth=2.2, solid_capstyle="butt")
+    all_lags.set(xlabel="Lag (ms); positive: firing leads", ylabel="CD", title="CD against lag")
+    near_best.set(xlabel="Lag from the best (ms)", ylabel="CD less the best")
+    near_best.set(xlim=(-2 * reach, 2 * reach), ylim=(-5 * fall, fall / 3))
+    near_best.set_title("Lag test: a curve must cross the bar on both sides")
     drawing.legend(figure)
     return figure
 
 
 def residuals(cell: FittedCell) -> Figure:
     analysis = cell.analysis
-    figure, ((spread, repeat, uniform),) = drawing.panels(1, 3, 2.5)
+    figure, ((spread, correlogram, uniform),) = drawing.panels(1, 3, 2.5)
     for scan, line in _scans(cell):
         parts = scan.residuals(np.array([0]))
         (found,) = checks.autocorrelation(parts)
-        repeat.plot(analysis.bin_ms * np.arange(len(found)), found, **line)
+        correlogram.plot(analysis.bin_ms * np.arange(len(found)), found, **line)
         (quantiles,) = checks.binomial_quantiles(parts, analysis.bin_ms)
         if np.isfinite(quantiles).all():
             uniform.plot(np.sort(quantiles), np.linspace(0, 1, len(quantiles)), **line)
@@ -55,11 +55,11 @@ def residuals(cell: FittedCell) -> Figure:
     spread.axhline(0, color=GREY, linewidth=0.5)
     spread.set(xlabel="Fitted rate (spikes/s)", ylabel="Residual (spikes/s)")
     spread.set_title("Residuals of the global fit")
-    first, last = analysis.autocorrelation_beyond_ms, repeat.get_xlim()[1]
+    first, last = analysis.autocorrelation_beyond_ms, correlogram.get_xlim()[1]
     if first < last:
         most = checks.MOST_AUTOCORRELATION
-        repeat.fill_between([first, last], -most, most, color=PALE, linewidth=0, zorder=0)
-    repeat.set(xlabel="Shift (ms)", ylabel="Correlation", title="Autocorrelation test")
+        correlogram.fill_between([first, last], -most, most, color=PALE, linewidth=0, zorder=0)
+    correlogram.set(xlabel="Shift (ms)", ylabel="Correlation", title="Autocorrelation test")
     if not uniform.lines:
         uniform.text(0.5, 0.5, "Needs whole numbers of spikes\nover known trials", ha="center")
     else:
@@ -104,18 +104,18 @@ def richer_model(richer: RicherModel) -> Figure | None:
         (richer.step_response, "Free filter", "Time from a step in velocity of 1°/s (ms)"),
         (richer.nonlinearity, "Nonlinearity", "Velocity (°/s)"),
     )
-    curves = [(curve, title, across) for curve, title, across in both if curve]
+    curves = [(curve, title, x_label) for curve, title, x_label in both if curve]
     if not curves:
         return None
     figure, (row,) = drawing.panels(1, len(curves), 1.9, 0.6 + 2.6 * len(curves))
-    for axes, (curve, title, across) in zip(row, curves, strict=True):
+    for axes, (curve, title, x_label) in zip(row, curves, strict=True):
         middle, half = np.array(curve.richer), np.array(curve.half_width)
         axes.axhline(0, color=GREY, linewidth=0.4)
         axes.plot(curve.x, curve.model, color=RED, label="model")
         axes.plot(curve.x, middle, color=BLUE, label="richer model")
         band = {"alpha": 0.2, "linewidth": 0, "label": "its 95% interval"}
         axes.fill_between(curve.x, middle - half, middle + half, color=BLUE, **band)
-        axes.set(title=title, xlabel=across, ylabel="Change in firing (spikes/s)")
+        axes.set(title=title, xlabel=x_label, ylabel="Change in firing (spikes/s)")
     drawing.legend(figure)
     return figure
 
@@ -131,14 +131,14 @@ def tuning_curves(cell: Findings) -> Figure | None:
     if not curves:
         return None
     figure, (row,) = drawing.panels(1, len(curves), 1.7, min(drawing.WIDTH, 2.4 * len(curves)))
-    for axes, (curve, across, up, colour) in zip(row, curves, strict=True):
+    for axes, (curve, x_label, y_label, colour) in zip(row, curves, strict=True):
         axes.plot(list(curve), list(curve.values()), "o-", color=colour, clip_on=False)
-        if across.startswith("Speed"):
+        if x_label.startswith("Speed"):
             axes.set_xscale("log")
             axes.minorticks_off()
         ticks = list(curve)[:: 1 + len(curve) // 7]
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-        axes.set(xlabel=across, ylabel=up, ylim=(0, 1.1 * max(curve.values()) or 1))
+        axes.set(xlabel=x_label, ylabel=y_label, ylim=(0, 1.1 * max(curve.values()) or 1))
     return figure
 
 

@@ -28,14 +28,14 @@ def cell_drawings(models: list[FittedCell], found: Findings) -> Iterator[Drawing
         "tuning", "Mean rates while the stimulus lasts.", partial(cell_figures.tuning_curves, found)
     )
     for cell in models:
-        whole, model = cell.fits[0], cell.analysis.model
-        if whole.cd is None:
+        global_fit, model = cell.fits[0], cell.analysis.model
+        if global_fit.cd is None:
             continue
         words = MODELS[model]
         for number, sheet in enumerate(trace_figures.sheets(cell.pooled), 1):
             caption = (
-                f"Firing reconstructed from {words}. The global fit has a CD of {whole.cd:.2f} at "
-                f"a lag of {whole.lag_ms:g} ms."
+                f"Firing reconstructed from {words}. The global fit has a CD of "
+                f"{global_fit.cd:.2f} at a lag of {global_fit.lag_ms:g} ms."
             )
             draw = partial(trace_figures.reconstruction, cell, sheet)
             yield Drawing(f"reconstruction-{model}-{number}", caption, draw)

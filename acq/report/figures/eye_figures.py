@@ -52,14 +52,14 @@ def trace(behaviour: EyeBehaviour) -> Figure:
     for axis, word, colour in _AXES:
         if np.nan_to_num(position := columns[f"{axis}_deg"]).any():
             axes.plot(time_s, position, color=colour, lw=0.7, label=word)
-    across = axes.get_xaxis_transform()
+    full_height = axes.get_xaxis_transform()
     if columns["masked"].any():
         shade = {"step": "mid", "color": PALE, "lw": 0, "label": "no slow phase"}
-        axes.fill_between(time_s, columns["masked"], transform=across, **shade)
+        axes.fill_between(time_s, columns["masked"], transform=full_height, **shade)
     starts_s = np.array(behaviour.saccades.table["start_s"], float)
     if len(starts_s := starts_s[(starts_s >= time_s[0]) & (starts_s <= time_s[-1])]):
         marks = {"color": "black", "ms": 3, "label": "saccade", "clip_on": False}
-        axes.plot(starts_s, np.ones(len(starts_s)), "v", transform=across, **marks)
+        axes.plot(starts_s, np.ones(len(starts_s)), "v", transform=full_height, **marks)
     axes.set(xlabel="Time (s)", ylabel="Eye position (°)")
     drawing.legend(figure)
     return figure
@@ -87,7 +87,7 @@ def bode(sines: Sequence[SineResponse]) -> Figure:
     for each in sorted(sines, key=lambda each: each.frequency_hz):
         series.setdefault(re.sub(r"[\d.]+ ?Hz( at)?", "", each.condition).strip(), []).append(each)
     figure, (row,) = drawing.panels(1, 2, 2.4, 6)
-    hertz = sorted({float(f"{each.frequency_hz:.2g}") for each in sines})
+    frequencies_hz = sorted({float(f"{each.frequency_hz:.2g}") for each in sines})
     for (name, label), axes in zip(_OF_A_SINE.items(), row, strict=True):
         for (rest, own), colour in zip(series.items(), cycle(COLOURS)):
             style = {"color": colour, "ls": "-", "label": plain(rest, 34)}
@@ -96,7 +96,10 @@ def bode(sines: Sequence[SineResponse]) -> Figure:
             )
         axes.axhline(0, color=GREY, lw=0.4)
         axes.set(xscale="log", xlabel="Frequency (Hz)", ylabel=label)
-        axes.set_xticks(shown := hertz[:: 1 + len(hertz) // 7], [f"{each:g}" for each in shown])
+        axes.set_xticks(
+            shown := frequencies_hz[:: 1 + len(frequencies_hz) // 7],
+            [f"{each:g}" for each in shown],
+        )
         axes.minorticks_off()
     drawing.legend(figure, 3)
     return figure

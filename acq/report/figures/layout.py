@@ -97,8 +97,8 @@ def _replace(axis: Axis, ticks: _Ticks) -> None:
     axis.set_visible(False)
     if not ticks.outwards:
         return
-    axes, tick, across = axis.axes, axis.majorTicks[0], isinstance(axis, XAxis)
-    points = [(place, 0.0) if across else (0.0, place) for place in ticks.labels]
+    axes, tick, is_horizontal = axis.axes, axis.majorTicks[0], isinstance(axis, XAxis)
+    points = [(place, 0.0) if is_horizontal else (0.0, place) for place in ticks.labels]
     marks, style = Line2D(*np.reshape(points, (-1, 2)).T), tick.label1
     marks.update_from(tick.tick1line)
     artists: list[Artist] = [marks, axis.label]

@@ -96,19 +96,19 @@ def _areas(areas: Sequence[Population]) -> Figure | None:
         return None
     figure, ((scopes, plane),) = drawing.panels(1, 2, 2.9, 6.0)
     scopes.plot([0, 1], [0, 1], color=GREY, linewidth=0.5)
-    for area, look in _looks(areas):
+    for area, style in _styles(areas):
         points, joined = [], []
         for cell in area.cells:
-            local, whole = area.of_cell(cell, "local"), area.of_cell(cell, "global")
-            if local and whole:
+            local, global_fits = area.of_cell(cell, "local"), area.of_cell(cell, "global")
+            if local and global_fits:
                 cds = np.array([each.fit.cd for each in local], float)
-                points.append((whole[0].fit.cd, cds.mean(), cds.std(ddof=len(cds) > 1)))
+                points.append((global_fits[0].fit.cd, cds.mean(), cds.std(ddof=len(cds) > 1)))
             joined += [(d.value("acceleration"), d.value("velocity")) for d in selected(local)]
             joined.append((None, None))
         scopes.errorbar(
-            *np.array(points, float).reshape(-1, 3).T, linestyle="", elinewidth=0.4, **look
+            *np.array(points, float).reshape(-1, 3).T, linestyle="", elinewidth=0.4, **style
         )
-        plane.plot(*np.array(joined, float).T, linewidth=0.4, **look)
+        plane.plot(*np.array(joined, float).T, linewidth=0.4, **style)
     scopes.set(xlabel="Global CD", ylabel="Local CD", xlim=(0, 1), ylim=(0, 1))
     plane.set_xlabel(drawing.coefficient_label("acceleration"))
     plane.set_ylabel(drawing.coefficient_label("velocity"))
@@ -122,9 +122,9 @@ def _directions(areas: Sequence[Population], names: tuple[str, str]) -> Figure:
     fits = [each.fit for area in areas for each in area.local()]
     figure, (row,) = drawing.panels(1, len(terms), 2.5, min(drawing.WIDTH, 2.6 * len(terms)))
     for axes, term in zip(row, terms, strict=True):
-        for area, look in _looks(areas):
+        for area, style in _styles(areas):
             one, other = paired_means(opposed(area).get(names, []), term)
-            axes.plot(other, one, linestyle="", **look)
+            axes.plot(other, one, linestyle="", **style)
         limits = *axes.get_xlim(), *axes.get_ylim()
         span = min(limits) - np.ptp(limits) / 20, max(limits) + np.ptp(limits) / 20
         axes.plot(span, span, color=GREY, linewidth=0.5)
@@ -158,7 +158,7 @@ def _modulation(cells: Sequence[Findings]) -> Figure | None:
     return figure
 
 
-def _looks(areas: Sequence[Population]) -> Iterator[tuple[Population, dict[str, Any]]]:
+def _styles(areas: Sequence[Population]) -> Iterator[tuple[Population, dict[str, Any]]]:
     for area, colour, marker in zip(areas, cycle(COLOURS), cycle("os^Dv")):
         label = drawing.plain(area.area) if len(areas) > 1 else None
         yield area, {"color": colour, "marker": marker, "label": label}

@@ -46,12 +46,14 @@ def save(recording: Path, out: Path, title: str, progress: Progress) -> list[str
 def draw(overview: Overview, title: str) -> Figure:
     """A panel that would be empty is left out."""
     velocities = any(name.endswith("_vel") for name in overview.references)
-    stretch = [2.0, *[1.3] * velocities, *[1.0] * bool(overview.cells)]
-    heights = [0.6 * sum(stretch) + 0.7, 1.6, *[3.3] * bool(overview.averages)]
+    panel_heights = [2.0, *[1.3] * velocities, *[1.0] * bool(overview.cells)]
+    heights = [0.6 * sum(panel_heights) + 0.7, 1.6, *[3.3] * bool(overview.averages)]
     figure = Figure((drawing.WIDTH, sum(heights) + 0.3), layout="constrained")
     figure.suptitle(plain(title, 90))
     top, middle, *bottom = np.array(figure.subfigures(len(heights), 1, height_ratios=heights))
-    panels = top.subplots(len(stretch), 1, sharex=True, height_ratios=stretch, squeeze=False)
+    panels = top.subplots(
+        len(panel_heights), 1, sharex=True, height_ratios=panel_heights, squeeze=False
+    )
     _stretch(overview, list(panels.ravel()))
     _whole(overview, middle.subplots())
     if bottom:
@@ -61,11 +63,11 @@ def draw(overview: Overview, title: str) -> Figure:
 
 def _stretch(overview: Overview, panels: list[Any]) -> None:
     eye = panels[0]
-    for number, rows in enumerate(overview.stretch):
+    for number, rows in enumerate(overview.excerpt):
         for name, values in zip(overview.axes + overview.references, rows.T[1:], strict=True):
             if name in _AXES:
-                word, way, colour = _AXES[name]
-                axes, label, line = eye, f"{word} ({way} is +)", "-"
+                word, direction, colour = _AXES[name]
+                axes, label, line = eye, f"{word} ({direction} is +)", "-"
             else:
                 label, colour, line = _REFERENCES[name]
                 axes = panels[name.endswith("_vel")]

@@ -71,8 +71,8 @@ def _motions(script: Script, position: Any, velocity: Any) -> None:
         # The head is drawn wide and beneath, since what is lit often goes with it.
         style = {"color": _COLOURS[mover]} | ({"lw": 2.5, "zorder": 1.5} if mover == "head" else {})
         for axis in np.flatnonzero(moving) if moving.any() else [0]:
-            way, dashes = _AXES[axis]
-            position.plot(time_s, paths[:, axis], dashes, label=f"{mover}, {way}", **style)
+            direction, dashes = _AXES[axis]
+            position.plot(time_s, paths[:, axis], dashes, label=f"{mover}, {direction}", **style)
             velocity.plot(time_s, speeds[:, axis], dashes, **style)
 
 

@@ -76,17 +76,17 @@ def averages(cell: FittedCell, responses: Sequence[Response]) -> Figure:
 def reconstruction(cell: FittedCell, responses: Sequence[Response]) -> Figure:
     labels = ["Local fit\n(spikes/s)", "Global fit\n(spikes/s)", "Its components\n(spikes/s)"]
     figure, grid = _sheet(responses, labels, [1, 1, 1], 1.1)
-    analysis, whole = cell.analysis, cell.fits[0]
+    analysis, global_fit = cell.analysis, cell.fits[0]
     for response, (above, middle, below) in zip(responses, grid.T, strict=True):
         time_ms, observed = response.firing_ms(analysis), response.average(analysis).rate[:, 0]
         local = cell.local(response)
-        for axes, fit, colour in (above, local, "black"), (middle, whole, RED):
+        for axes, fit, colour in (above, local, "black"), (middle, global_fit, RED):
             axes.plot(time_ms, observed, color=GREY, linewidth=0.5, label="observed")
             if (parts := components(response, fit, cell)) is not None:
                 axes.plot(time_ms, parts.sum(axis=1), color=colour, label=f"{fit.scope} fit")
         if parts is not None:
-            colours = drawing.colours(whole.coefficients)
-            for term, values in zip(whole.coefficients, parts.T, strict=True):
+            colours = drawing.colours(global_fit.coefficients)
+            for term, values in zip(global_fit.coefficients, parts.T, strict=True):
                 dashes = "--" if term == "bias" else "-"
                 label = drawing.plain(term.replace("_", " "))
                 below.plot(time_ms, values, dashes, color=colours[term], label=label)

@@ -28,8 +28,8 @@ _FAILED = {
 }
 
 
-def model(done: Procedure, software: str) -> Iterator[str]:
-    analysis = done.method.analysis
+def model(procedure: Procedure, software: str) -> Iterator[str]:
+    analysis = procedure.method.analysis
     terms = [
         f"C({term})·{term}(t + δ)"
         if TERMS[term].channel
@@ -39,35 +39,36 @@ def model(done: Procedure, software: str) -> Iterator[str]:
     ]
     slide = "" if analysis.slide is None else f" − {TERMS['slide'].symbol}·df/dt"
     yield (
-        f"the firing rate f of {counted(done.cells, 'cell')} was fitted, using {software}, with "
-        f"an inverse-dynamics model after Shidara et al. (1993): f(t) = {' + '.join(terms)}{slide} "
-        f"+ bias, in terms of {_MOVEMENTS[analysis.model]}, which the firing leads by the lag δ"
+        f"the firing rate f of {counted(procedure.cells, 'cell')} was fitted, using {software}, "
+        f"with an inverse-dynamics model after Shidara et al. (1993): "
+        f"f(t) = {' + '.join(terms)}{slide} + bias, in terms of {_MOVEMENTS[analysis.model]}, "
+        "which the firing leads by the lag δ"
     )
     if analysis.channels:
         names = (f"{n} (in {u})" if (u := analysis.units.get(n)) else n for n in analysis.channels)
         yield f"each C belongs to a recorded channel, taken as noiseless: {', '.join(names)}"
     if axes := [
         (_AXES.get(kind) or f"the {analysis.axis_deg:g}° axis (0° is right and 90° up)")
-        + for_some(cells, done.cells)
-        for kind, cells in done.axes.most_common()
+        + for_some(cells, procedure.cells)
+        for kind, cells in procedure.axes.most_common()
     ]:
         yield f"movement was projected on {', and on '.join(axes)}"
 
 
-def other_model(done: Procedure) -> Iterator[str]:
-    if other := done.method.other_model:
+def other_model(procedure: Procedure) -> Iterator[str]:
+    if other := procedure.method.other_model:
         yield f"the fits were repeated with {_MOVEMENTS[other.model]}, the lag {_lags(other)}"
 
 
-def single_trials(done: Procedure) -> Iterator[str]:
-    analysis = done.method.analysis
+def single_trials(procedure: Procedure) -> Iterator[str]:
+    analysis = procedure.method.analysis
     unit = "segment" if analysis.cuts == "seconds" else analysis.cuts[:-1]
     yield (
         f"coefficients were estimated from single {unit}s by recursive least squares (RLS), after "
         f"smoothing both sides with a Gaussian (SD {SMOOTHING_SD_MS:g} ms)"
     )
-    yield from _instruments(done, unit)
-    yield from _search(done)
+    yield from _instruments(procedure, unit)
+    yield from _search(procedure)
     if analysis.relative:
         yield (
             f"position was counted from its mean over the first 30 ms of each {unit}, and that "
@@ -80,12 +81,12 @@ def single_trials(done: Procedure) -> Iterator[str]:
         )
     if analysis.forgetting < 1:
         yield f"earlier {unit}s were discounted by a factor of {analysis.forgetting:g} for each"
-    if done.floored:
-        floored = for_some(done.floored, done.cells)
+    if procedure.floored:
+        floored = for_some(procedure.floored, procedure.cells)
         yield f"moments at which the predicted rate neared zero were left out{floored}"
-    if done.surveyed:
+    if procedure.surveyed:
         yield "trials that surveyed directions did not enter the fit"
-    if done.has_intervals:
+    if procedure.has_intervals:
         yield (
             f"95% confidence intervals came from a jackknife over up to {MAX_BLOCKS} blocks of "
             f"consecutive {unit}s"
@@ -95,58 +96,58 @@ def single_trials(done: Procedure) -> Iterator[str]:
                 "the lag's interval held every lag that a score test did not reject and that "
                 "fitted about as well, and the coefficients' intervals allowed for all those lags"
             )
-        yield from _checks(done)
-    if done.method.sine:
+        yield from _checks(procedure)
+    if procedure.method.sine:
         yield (
             "sensitivity and phase came from sines fitted to the cycle averages of firing and eye "
             "velocity, with jackknife intervals"
         )
 
 
-def _search(done: Procedure) -> Iterator[str]:
-    analysis = done.method.analysis
+def _search(procedure: Procedure) -> Iterator[str]:
+    analysis = procedure.method.analysis
     if len(analysis.lags) == 1:
         yield f"the lag was {_lags(analysis)}"
-    elif done.searches:
+    elif procedure.searches:
         ranges = (
             f"{from_to((lags[0], lags[-1]))} in steps of {lags.step} ms"
-            + for_some(cells, done.cells)
-            for lags, cells in done.searches.most_common()
+            + for_some(cells, procedure.cells)
+            for lags, cells in procedure.searches.most_common()
         )
         yield (
             f"the lag was searched {listed(ranges)}, and the peak of the explained variance was "
             "interpolated between steps"
         )
-    if {"acceleration", "velocity"} <= set(analysis.terms) and not done.method.sine:
+    if {"acceleration", "velocity"} <= set(analysis.terms) and not procedure.method.sine:
         yield "the effective lag was δ + M/B"
 
 
-def _instruments(done: Procedure, unit: str) -> Iterator[str]:
-    repeats = done.method.analysis.repeats
+def _instruments(procedure: Procedure, unit: str) -> Iterator[str]:
+    repeats = procedure.method.analysis.repeats
     if repeats:
         yield f"the instrumental variable was the mean of each condition's earlier {unit}s"
-    for source, cells in done.instruments.most_common() if not repeats else ():
+    for source, cells in procedure.instruments.most_common() if not repeats else ():
         yield (
             f"the eye's movement as forecast from the {source}, by ridge regression on earlier "
-            f"{unit}s, was the instrumental variable{for_some(cells, done.cells)}"
+            f"{unit}s, was the instrumental variable{for_some(cells, procedure.cells)}"
         )
-    if not repeats and (others := done.cells - done.instruments.total()):
+    if not repeats and (others := procedure.cells - procedure.instruments.total()):
         yield (
             "the fit had a correction for the tracker's measured noise, and used the least "
-            f"smoothing that agreed with smoother fits{for_some(others, done.cells)}"
+            f"smoothing that agreed with smoother fits{for_some(others, procedure.cells)}"
         )
-        if sds := sorted(done.smoothings_ms):
+        if sds := sorted(procedure.smoothings_ms):
             span = f"{sds[0]:g}" + f" to {sds[-1]:g}" * (len(sds) > 1)
             yield f"the whole smoothing then had an SD of {span} ms"
-    if done.unconfirmed:
+    if procedure.unconfirmed:
         yield (
-            f"M and the lag are unconfirmed{for_some(done.unconfirmed, done.cells)}, for want of "
-            f"a strong instrument (first-stage F > {FIRST_STAGE_F:g}), and may reflect the "
-            "tracker's noise"
+            f"M and the lag are unconfirmed{for_some(procedure.unconfirmed, procedure.cells)}, "
+            f"for want of a strong instrument (first-stage F > {FIRST_STAGE_F:g}), and may reflect "
+            "the tracker's noise"
         )
 
 
-def _checks(done: Procedure) -> Iterator[str]:
+def _checks(procedure: Procedure) -> Iterator[str]:
     yield (
         f"each fit was tested at P < {CHECK_LEVEL:g} for dependence on the smoothing, for "
         f"differences between {RECORDING_PARTS} consecutive parts of the recording, and against a "
@@ -157,15 +158,15 @@ def _checks(done: Procedure) -> Iterator[str]:
         "where a test failed, the intervals were widened to hold both answers, or the coefficient "
         "was not counted as reliable"
     )
-    found = done.failed_checks
+    found = procedure.failed_checks
     if failed := [
         f"{counted(found[code], 'cell')} {_FAILED[code]}" for code in _FAILED if found[code]
     ]:
         yield f"by these tests, {listed(failed)}"
 
 
-def averages(done: Procedure) -> Iterator[str]:
-    analysis, recorded = done.method.analysis, bool(done.method.tracking)
+def averages(procedure: Procedure) -> Iterator[str]:
+    analysis, recorded = procedure.method.analysis, bool(procedure.method.tracking)
     searched = ", at the lag with the highest coefficient of determination (CD)"
     yield (
         f"{'for comparison, ' * recorded}the averages were fitted by ordinary least squares, for "
@@ -174,18 +175,18 @@ def averages(done: Procedure) -> Iterator[str]:
     )
     if len(analysis.lags) > 1 or not recorded:
         text = f"their lag was {_lags(analysis)}"
-        if done.widened:
-            wider, cells = from_to(analysis.widened().lags_ms), counted(done.widened, "cell")
+        if procedure.widened:
+            wider, cells = from_to(analysis.widened().lags_ms), counted(procedure.widened, "cell")
             text += f", and {wider} for {cells} whose lag lay near or beyond those limits"
         yield text
-    if done.apart:
+    if procedure.apart:
         yield (
             "where conditions began from different positions or came in blocks, each had its own "
             "baseline in the global fit"
         )
-    if recorded and (done.floored or done.axes["estimated"]):
+    if recorded and (procedure.floored or procedure.axes["estimated"]):
         yield _guards(analysis)
-    if done.has_intervals:
+    if procedure.has_intervals:
         yield "their intervals came from the same jackknife"
     elif not recorded:
         yield (

@@ -24,13 +24,13 @@ def paragraphs(procedures: Iterable[tuple[str, Procedure]], software: str) -> li
     return found
 
 
-def _text(done: Procedure, software: str) -> str:
+def _text(procedure: Procedure, software: str) -> str:
     parts = [
-        *estimation.model(done, software),
-        *preparation.signals(done.method),
-        *preparation.selection(done),
-        *(estimation.single_trials(done) if done.method.tracking else ()),
-        *(estimation.averages(done) if done.averaged else ()),
-        *estimation.other_model(done),
+        *estimation.model(procedure, software),
+        *preparation.signals(procedure.method),
+        *preparation.selection(procedure),
+        *(estimation.single_trials(procedure) if procedure.method.tracking else ()),
+        *(estimation.averages(procedure) if procedure.averaged else ()),
+        *estimation.other_model(procedure),
     ]
     return " ".join(map(sentence, parts))

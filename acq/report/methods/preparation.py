@@ -66,9 +66,9 @@ def signals(method: Method) -> Iterator[str]:
         yield f"firing and movement were both {listed(steps)}"
 
 
-def selection(done: Procedure) -> Iterator[str]:
-    analysis, method = done.method.analysis, done.method
-    if done.joined:
+def selection(procedure: Procedure) -> Iterator[str]:
+    analysis, method = procedure.method.analysis, procedure.method
+    if procedure.joined:
         yield "successive recordings of the same cells were joined"
     yield _cuts(method)
     if not method.tracking:
@@ -78,17 +78,17 @@ def selection(done: Procedure) -> Iterator[str]:
         yield f"{flaws} were masked, with margins, in firing and movement alike"
     else:
         yield f"{analysis.cuts} with {flaws.replace(' and ', ' or ')} near the window were rejected"
-    if done.paused:
-        paused = for_some(done.paused, done.cells)
+    if procedure.paused:
+        paused = for_some(procedure.paused, procedure.cells)
         yield f"the {analysis.complex_pause_ms} ms after each complex spike were masked{paused}"
-    spans = Counter(fault.kind for fault in done.left_out)
-    for kind, fate in _LEFT_OUT.items():
+    spans = Counter(fault.kind for fault in procedure.left_out)
+    for kind, treatment in _LEFT_OUT.items():
         if count := spans[kind]:
-            own = sum(bool(fault.cell) for fault in done.left_out if fault.kind == kind)
-            whose = "" if not own or done.cells == 1 else f" ({own} of them for a single cell)"
+            own = sum(bool(fault.cell) for fault in procedure.left_out if fault.kind == kind)
+            whose = "" if not own or procedure.cells == 1 else f" ({own} of them for a single cell)"
             verb = "was" if count == 1 else "were"
-            yield f"{counted(count, 'span')} of time{whose} {verb} {fate}"
-    yield _tally(done)
+            yield f"{counted(count, 'span')} of time{whose} {verb} {treatment}"
+    yield _tally(procedure)
     if method.chosen:
         chosen = listed(words for key, words in _CHOICES.items() if key in method.chosen)
         yield f"the software decided on {chosen} from the movement alone, blind to the spikes"
@@ -148,16 +148,16 @@ def _cuts(method: Method) -> str:
     )
 
 
-def _tally(done: Procedure) -> str:
-    analysis = done.method.analysis
-    time = f"{done.usable_seconds:,.0f} s of {done.seconds:,.0f} s"
+def _tally(procedure: Procedure) -> str:
+    analysis = procedure.method.analysis
+    time = f"{procedure.usable_seconds:,.0f} s of {procedure.seconds:,.0f} s"
     if analysis.cuts == "seconds":
         return f"in all, {time} could be used"
-    accepted = done.presented - done.rejected.total()
-    text = f"of {counted(done.presented, analysis.cuts[:-1])}, {accepted:,} could be used"
+    accepted = procedure.presented - procedure.rejected.total()
+    text = f"of {counted(procedure.presented, analysis.cuts[:-1])}, {accepted:,} could be used"
     text += f" ({time})" if analysis.masking else ""
     reasons = [
         _REJECTIONS.get(why, f"as aborted, for {why}") + f" ({count:,})"
-        for why, count in done.rejected.most_common()
+        for why, count in procedure.rejected.most_common()
     ]
     return f"{text}; the rest were rejected {listed(reasons)}" if reasons else text

@@ -23,12 +23,12 @@ def comparisons(populations: Sequence[Population]) -> ReportTable:
         if a.area == b.area:
             for scope, ours, theirs in (
                 ("local", a.local(), b.local()),
-                ("global", a.whole(), b.whole()),
+                ("global", a.global_fits(), b.global_fits()),
             ):
                 samples = (MODELS[a.model], _cds(ours)), (MODELS[b.model], _cds(theirs))
                 rows += _test({"between": "models", "area": a.area}, f"{scope} cd", *samples)
     for each in populations:
-        samples = ("local", _cds(each.local())), ("global", _cds(each.whole()))
+        samples = ("local", _cds(each.local())), ("global", _cds(each.global_fits()))
         rows += _test({"between": "scopes", **each.key}, "cd", *samples)
     for each in populations:
         rows += _between_directions(each)
@@ -81,7 +81,9 @@ def _between_areas(a: Population, b: Population) -> Iterator[Row]:
         samples = (a.area, [d.value(term) for d in ours]), (b.area, [d.value(term) for d in theirs])
         yield from _test(key, term, *samples)
     yield from _test(key, "local cd", (a.area, _cds(a.local())), (b.area, _cds(b.local())))
-    yield from _test(key, "global cd", (a.area, _cds(a.whole())), (b.area, _cds(b.whole())))
+    yield from _test(
+        key, "global cd", (a.area, _cds(a.global_fits())), (b.area, _cds(b.global_fits()))
+    )
     if a.model == a.cells[0].data_sets[0].fit.model:  # it is the same under every model
         speeds = ((each.area, [cell.preferred_speed for cell in each.cells]) for each in (a, b))
         yield from _test({"between": "areas"}, "preferred speed", *speeds)

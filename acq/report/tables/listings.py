@@ -53,11 +53,13 @@ def _cell(cell: Findings) -> Row:
     product = 0.0
     significant = {}
     for side, angle in ("h", 0), ("v", 90):
-        simple, climbing = (tuning.modulation(r, angle) for r in (cell.simple, cell.complex))
-        row |= {f"simple_{side}": simple, f"complex_{side}": climbing}
-        product += (simple or 0) * (climbing or 0)
-        if abs(climbing or 0) > tuning.COMPLEX_THRESHOLD:
-            significant["vertical" if angle else "horizontal"] = abs(climbing or 0)
+        simple, complex_modulation = (
+            tuning.modulation(r, angle) for r in (cell.simple, cell.complex)
+        )
+        row |= {f"simple_{side}": simple, f"complex_{side}": complex_modulation}
+        product += (simple or 0) * (complex_modulation or 0)
+        if abs(complex_modulation or 0) > tuning.COMPLEX_THRESHOLD:
+            significant["vertical" if angle else "horizontal"] = abs(complex_modulation or 0)
     row["complex_axis"] = max(significant, key=significant.__getitem__, default=None)
     row["reciprocal"] = product < 0 if significant else None
     return row

@@ -127,7 +127,7 @@ def _models(population: Population) -> Iterator[Row]:
             ranked = dict(counts.most_common())
             yield {"fits": fits, "method": method, "n": counts.total(), **ranked}
 
-    for name, data_sets in ("local", population.local()), ("global", population.whole()):
+    for name, data_sets in ("local", population.local()), ("global", population.global_fits()):
         yield from tally(name, "Cp over the orders", [lowest(d.cp_of_orders) for d in data_sets])
     for name, data_sets in _main_sets(population):
         yield from tally(name, "Cp over all subsets", [lowest(d.cp_of_subsets) for d in data_sets])

@@ -184,7 +184,7 @@ def test_a_pulse_during_which_the_samples_stop_is_counted_in_full():
 def test_the_monitor_and_the_report_give_the_totals(recording, tmp_path):
     stored = Recording(recording)
     board, _ = watched(stored.start, stored.events())
-    shown = frames.frame(Posed(board), frames.Ask())
+    shown = frames.frame(Posed(board), frames.FrameRequest())
     assert shown["rewards"] == "Rewards: 7 (0.7 ml), 4 withheld"
     manifest = build([recording], tmp_path, AnalysisRequest(), drawn=0, processes=1)
     assert manifest["inputs"][0]["rewards"]["volume_ml"] == 0.7

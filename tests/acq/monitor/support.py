@@ -31,9 +31,9 @@ def watched(start, events, request=None):
     for event in joined(events):
         board.feed(event)
         for cut in session.feed(event):
-            board.learn(session.estimates(cut))
+            board.add_estimates(session.estimates(cut))
         if isinstance(event, End):
-            board.learn(Estimates(**structs.asdict(session.result())))
+            board.add_estimates(Estimates(**structs.asdict(session.result())))
     return board, session
 
 

@@ -137,7 +137,7 @@ def test_estimates_from_decoders_that_share_the_cells_are_merged(two_cells):
             estimates = session.estimates(cut)
             for name in board.cells:
                 fits = [fit for fit in estimates.fits if fit.cell == name]
-                board.learn(structs.replace(estimates, fits=fits), f"decoder {name}")
+                board.add_estimates(structs.replace(estimates, fits=fits), f"decoder {name}")
     for name, cell in board.cells.items():
         assert cell.fits["rls"] == global_fit(estimates, "rls", name)
         assert cell.history.trials.tolist() == list(range(1, estimates.trials.presented + 1))

@@ -15,7 +15,7 @@ from acq.events import Control, End, Trial, header
 from acq.monitor.access import Access
 from acq.monitor.feed import Feed, FileFeed, State
 from acq.monitor.figures import DESIGNS
-from acq.monitor.frames import Ask, frame
+from acq.monitor.frames import FrameRequest, frame
 from acq.recording.reader import Recording
 from decoder.condition import Condition
 from hardware.events import Alarm, Samples
@@ -155,7 +155,7 @@ def test_a_bare_stream_gives_a_frame_at_every_step(rate_hz, units, eye):
     feed = Obliging()
     for count in range(len(events) + 1):
         feed.board, _ = watched(start, events[:count])
-        sent = msgspec.json.decode(msgspec.json.encode(frame(feed, Ask(cell="a"))))
+        sent = msgspec.json.decode(msgspec.json.encode(frame(feed, FrameRequest(cell="a"))))
         for plot in (sent["traces"]["plots"] | sent["panels"]["plots"]).values():
             assert plot["x"][0] < plot["x"][1]
             assert plot["y"][0] < plot["y"][1]
