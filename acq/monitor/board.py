@@ -1,4 +1,4 @@
-"""All that the monitor knows of a run. It has no sockets and no clock."""
+"""The state of a run as the monitor shows it. This module uses no sockets and no clock."""
 
 from collections import deque
 

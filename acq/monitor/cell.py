@@ -1,4 +1,4 @@
-"""What the decoder has said of one cell, now and earlier."""
+"""One cell's latest estimates from the decoder, and their history."""
 
 from collections.abc import Sequence
 from typing import Any

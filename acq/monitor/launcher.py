@@ -1,4 +1,4 @@
-"""The supervisor's side of the monitor. Nothing that befalls the monitor disturbs the run."""
+"""The supervisor's side of the monitor. A failure of the monitor never disturbs the run."""
 
 import logging
 import time

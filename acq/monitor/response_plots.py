@@ -31,10 +31,8 @@ def responses(
     plots = {name: Plot() for name in ("raster", "average", "components", "cd", "tuning")}
     if site is None:
         return plots
-    averaged, global_fit, rls = (
-        site.leading.estimator.averaged(),
-        *map(cell.fits.get, ("ensemble", "rls")),
-    )
+    averaged = site.leading.estimator.averaged()
+    global_fit, rls = cell.fits.get("ensemble"), cell.fits.get("rls")
     ensemble = averaged.get(condition)
     plots["tuning"] = _tuning(list(averaged.values()), cell, ensemble)
     if ensemble:

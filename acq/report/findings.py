@@ -152,10 +152,8 @@ def _compare(
     models = Models(LagScan(own, cell.apart).moments, cell.analysis.terms)
     data_set.cd_without, data_set.cp_of_subsets = models.cd_without(), models.cp_of_subsets()
     data_set.forward = models.forward_selection()
-    scan, third = (
-        LagScan(with_jerk, cell.apart),
-        cell.analysis.model_copy(update={"terms": THIRD_ORDER}),
-    )
+    scan = LagScan(with_jerk, cell.apart)
+    third = cell.analysis.model_copy(update={"terms": THIRD_ORDER})
     (fit,) = fits_of(scan, [cell.name], third, data_set.fit.axis_deg)
     if fit.cd is not None:
         data_set.third_order = fit

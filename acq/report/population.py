@@ -1,4 +1,4 @@
-"""The data sets of many cells, sorted in the ways in which the papers sum them up."""
+"""The data sets of many cells, grouped as the papers group them for their summaries."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence

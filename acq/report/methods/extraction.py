@@ -44,11 +44,9 @@ def of_table(
 def _of_site(
     session: Session, site: RecordingSite, tracking: Tracking, other: Analysis | None
 ) -> Procedure:
-    estimator, analysis, cells = (
-        site.leading.estimator,
-        site.leading.plan.analysis,
-        session.latest[site].cells,
-    )
+    estimator = site.leading.estimator
+    analysis = site.leading.plan.analysis
+    cells = session.latest[site].cells
     given = tuple(name for name in _EYE if name in estimator.recent[-1].sweep.signals)
     paused = [unit for unit in estimator.units.tolist() if unit in site.units.complex]
     shown, fits = estimator.shown_axes() is not None, [cell.rls.fit for cell in cells]
