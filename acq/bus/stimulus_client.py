@@ -174,11 +174,9 @@ def follow_commands(
     `Blank` comes in place of the first three. If the rig falls silent, a `Blank` comes within a
     third of a second, and `TimeoutError` after `timeout_s`. A rig that has `keys` needs that file.
     """
-    command_filter, new_commands, leaving = (
-        CommandFilter(stale_s),
-        threading.Condition(),
-        threading.Event(),
-    )
+    command_filter = CommandFilter(stale_s)
+    new_commands = threading.Condition()
+    leaving = threading.Event()
     listener_result: Future[None] = Future()
 
     def listen(bus: Bus) -> None:

@@ -62,10 +62,8 @@ def spike_findings(layout: Layout, blocks: list[Samples]) -> Iterator[Finding]:
     duration_s = (until_us - layout.time_us(blocks[0].first)) / 1e6
     for index, unit in enumerate(layout.units):
         unit_times = times[units == index]
-        rate, violations = (
-            len(unit_times) / duration_s,
-            np.sum(np.diff(unit_times) < _REFRACTORY_US),
-        )
+        rate = len(unit_times) / duration_s
+        violations = np.sum(np.diff(unit_times) < _REFRACTORY_US)
         text, remedy = f"{rate:.1f} {unit.kind} spikes/s", None
         if not len(unit_times) and unit.kind == "simple":
             remedy = "feed the discriminator or sorter a test signal, and check its cable or name"

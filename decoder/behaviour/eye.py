@@ -124,10 +124,8 @@ class EyeAnalysis:
         )
         samples = samples.reshape(-1, self._samples_per_row, 6).mean(axis=1)
         time_s = self._slow.zero_s + np.arange(first - margin, stop + margin) / rate_hz
-        eye, central_rows = (
-            np.ascontiguousarray(samples[:, :2]),
-            slice(margin, len(samples) - margin),
-        )
+        eye = np.ascontiguousarray(samples[:, :2])
+        central_rows = slice(margin, len(samples) - margin)
         tracked, found = np.isfinite(eye).all(axis=1), search(eye, rate_hz)
         without_artefacts = np.where(found.artefacts[:, None], np.nan, eye)
         slow = without_fast_phases(without_artefacts, found.fast, rate_hz) if tracked.any() else eye

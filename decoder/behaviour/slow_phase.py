@@ -62,10 +62,8 @@ class SlowPhase:
         first, stop = (math.ceil((s - self.zero_s) * rate_hz - 1e-6) for s in (start_s, stop_s))
         rows = self._ring.read(first - margin, max(stop, first + 1) + margin)
         delay_rows = round(self.delay_s * rate_hz)
-        wanted_rows, time_s = (
-            slice(margin, len(rows) - margin),
-            np.arange(len(rows)) + first - margin,
-        )
+        wanted_rows = slice(margin, len(rows) - margin)
+        time_s = np.arange(len(rows)) + first - margin
         eye = np.column_stack([np.correlate(each, weights, "same") for each in rows.T[:2]])
         references = rows[:, 2:]
         if (known := np.isfinite(references).all(axis=1)).any():

@@ -16,11 +16,9 @@ def _average(
             total, minimum, maximum = 0.0, np.inf, -np.inf
             for i, weight in enumerate(weights):
                 value = rows[k * step + i, column]
-                total, minimum, maximum = (
-                    total + weight * value,
-                    min(minimum, value),
-                    max(maximum, value),
-                )
+                total = total + weight * value
+                minimum = min(minimum, value)
+                maximum = max(maximum, value)
             # Averaging must not hide that the converter clipped.
             total = min(total, low) if minimum <= low else total
             means[k, column] = max(total, high) if maximum >= high else total

@@ -31,10 +31,8 @@ class TrackingEye(Eye):
         self.play_response: PlayResponse | None = None  # once there has been a `Play`
         self.playing = False
         self._pursued: tuple[int, Ramp] | None = None  # and when it began
-        self._target, self._target_velocity = (
-            endless_stimulus.origin if endless_stimulus else 0j,
-            0j,
-        )  # of a flow
+        self._target = endless_stimulus.origin if endless_stimulus else 0j
+        self._target_velocity = 0j
         if endless_stimulus and endless_stimulus.scene.kind != "spontaneous":
             self._next_gaze_shift, self._next_correction = NEVER, _FIRST_CATCH_UP_MS[0]
 
@@ -103,11 +101,9 @@ class TrackingEye(Eye):
         else:
             target, velocity = self._target_now()
             slip = velocity - self.velocity  # during the saccade, which allows for it
-            error, threshold_deg, saccade_gain = (
-                target - here + 0.03 * slip,
-                behaviour.catch_up_deg or 5.0,
-                0.95,
-            )
+            error = target - here + 0.03 * slip
+            threshold_deg = behaviour.catch_up_deg or 5.0
+            saccade_gain = 0.95
         wait_ms = _ERROR_CHECK_MS
         # The threshold is random, so a larger error makes a saccade more likely. Its median is
         # above `threshold_deg`, because the error is checked many times.

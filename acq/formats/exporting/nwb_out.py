@@ -113,11 +113,9 @@ def _calibration(contents: Contents) -> Any:
 
 def _add_tables(nwb: Any, contents: Contents, fitted: FitColumns) -> None:
     """NWB wants no empty tables."""
-    trials, gaps, events = (
-        contents.trial_columns(),
-        contents.gap_columns(),
-        contents.event_columns(),
-    )
+    trials = contents.trial_columns()
+    gaps = contents.gap_columns()
+    events = contents.event_columns()
     if contents.trials:
         onsets = trials.pop("time")
         trials = {"start_time": onsets, "stop_time": onsets + trials["duration"]} | trials

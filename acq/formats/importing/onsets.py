@@ -43,10 +43,8 @@ def _from_events(source: Source, mapping: Mapping) -> tuple[trials.Onsets, bool]
     for channel in channels:
         trials.check_size(source.path, len(found) + len(channel.values), 0)
         scale = mapping.scale("trials", "time", channel.unit, f"{source.path}: {channel.name}")
-        times, names = (
-            np.asarray(channel.values[:], float) * scale,
-            _condition_names(channel, source.notes),
-        )
+        times = np.asarray(channel.values[:], float) * scale
+        names = _condition_names(channel, source.notes)
         trials.check_size(source.path, len(times), len(set(names)))
         for name in dict.fromkeys(names.tolist()):
             rows = (names == name) & np.isfinite(times)

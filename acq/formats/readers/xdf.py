@@ -60,11 +60,9 @@ def read(path: Path, options: ReadOptions) -> Source:
 
 
 def _add_stream(source: Source, name: str, stream: dict[str, Any]) -> None:
-    info, stamps_s, values = (
-        stream["info"],
-        stream["time_stamps"],
-        np.asarray(stream["time_series"]),
-    )
+    info = stream["info"]
+    stamps_s = stream["time_stamps"]
+    values = np.asarray(stream["time_series"])
     rate_hz, kind = float(_field(info, "nominal_srate") or 0), _field(info, "type").lower()
     channels = _channels(info, values.shape[1])
     is_signal = values.dtype.kind in "iuf" and len(np.unique(stamps_s)) >= _FEWEST_SAMPLES

@@ -170,11 +170,9 @@ class _Series:
             name = _CHANNELS[number] if number < len(_CHANNELS) else f"ai{number}"
             channel = Analog(name, "counts", column, lambda: clock)
             if number < 2:
-                channel.role, channel.nominal, channel.limits = (
-                    SIGNALS[number],
-                    _DEG_PER_COUNT,
-                    _LIMITS,
-                )
+                channel.role = SIGNALS[number]
+                channel.nominal = _DEG_PER_COUNT
+                channel.limits = _LIMITS
             elif number < 4:  # these clip in any large saccade, which spoils nothing else
                 channel.role, channel.nominal = SIGNALS[number], _DEG_S_PER_COUNT
             yield channel
