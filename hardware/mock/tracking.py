@@ -32,7 +32,7 @@ class TrackingEye(Eye):
         self.playing = False
         self._pursued: tuple[int, Ramp] | None = None  # and when it began
         self._target = endless_stimulus.origin if endless_stimulus else 0j
-        self._target_velocity = 0j
+        self._target_velocity = 0j  # of the endless stimulus
         if endless_stimulus and endless_stimulus.scene.kind != "spontaneous":
             self._next_gaze_shift, self._next_correction = NEVER, _FIRST_CATCH_UP_MS[0]
 

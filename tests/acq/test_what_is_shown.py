@@ -144,7 +144,7 @@ def test_real_neurons_go_from_import_to_report(public_data, tmp_path, only_the_o
     fits = [fit for fit in result["fits"] if fit["estimator"] == "rls"]
     driven, *silenced = (fit["coefficients"]["velocity"] for fit in fits)
     assert driven["value"] > 0
-    assert all(-1 < b["low"] < b["high"] < 0 for b in silenced)
+    assert [-1 < b["low"] < b["high"] < 0 for b in silenced] == [True, True]
     assert [each["reliable"] for each in result["progress"]] == [[], [], []]
     for richer in (fit["richer_model"] for fit in fits):
         assert richer["departures"]

@@ -153,7 +153,7 @@ def test_the_manuals_worked_example():
     exec(example("python.md", "flocculus.Arrays("), names := {})
     matplotlib.pyplot.close("all")
     b = global_fit(names["result"]).coefficients["velocity"]
-    assert b.low < 2 < b.high
+    assert 1.6 < b.low < 2 < b.high < 2.4
     assert names["result"].behaviour.ramps[0].gain.value == pytest.approx(0.9, rel=0.02)
 
 

@@ -122,6 +122,9 @@ def test_a_table_at_any_rate_with_times_in_whole_ms_is_fitted_alike(recording, r
     assert (done.rate_hz, done.gaps) == (pytest.approx(rate_hz, rel=1e-5), 0)
     ours, theirs = (global_fit(flocculus.fit(path)) for path in (done.out, recording))
     assert np.abs(flocculus.load(done.out).time - time).max() < 2e-4
-    assert theirs.lag_low_ms < ours.lag_ms < theirs.lag_high_ms
-    velocity = theirs.coefficients["velocity"]
-    assert velocity.low < ours.coefficients["velocity"].value < velocity.high
+    # The spikes are the same, so the fits must agree much better than their intervals ask.
+    # At the lowest rates some of the eye's signal is lost.
+    lag_ms, share = (1.5, 0.08) if rate_hz < 250 else (0.05, 0.002)
+    assert ours.lag_ms == pytest.approx(theirs.lag_ms, abs=lag_ms)
+    velocity = theirs.coefficients["velocity"].value
+    assert ours.coefficients["velocity"].value == pytest.approx(velocity, rel=share)

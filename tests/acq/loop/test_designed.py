@@ -82,6 +82,7 @@ def test_its_recording_gives_the_same_result_offline(run):
 
 def test_a_pulse_is_not_taken_for_a_ramp(run):
     kinds = groups.kinds_of(run[0].sites[0].leading.estimator.series(), 270)
+    assert set(kinds.values()) == {"designed", "preferred"}
     assert all(kind == ("designed" if " on " in n else "preferred") for n, kind in kinds.items())
     ramp = Condition("160@270", 270, 160)
     assert tuning.speed_curve({ramp: 90, ramp.switched(((0, 60, 1),)): 10}, 270) == {160: 90}

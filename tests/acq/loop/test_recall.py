@@ -43,7 +43,7 @@ def test_an_unguarded_rig_records_and_shows_nothing():
     device, acquisition = mid_trial()
     assert any(isinstance(event, Gap) for event in acquisition.hold("for now"))
     events = [event for _ in range(200) for event in acquisition.step()]
-    assert all(isinstance(event, Samples) for event in events)
+    assert {type(event) for event in events} == {Samples}
     assert device.sent == SAFE
     acquisition.hold(None)
     acquisition.step()

@@ -43,6 +43,7 @@ def test_broken_fixation_stops_the_trial_and_earns_nothing():
     start, events = simulate(with_segments(lost, trials=4))
     aborts = [each.time_us // 2000 for each in events if isinstance(each, Abort)]
     blanks, plays = commands(events, Blank), commands(events, Play)
+    assert len(aborts) >= 4
     assert set(aborts) <= {each.sample for each in blanks}
     assert all(0 < stop - play.sample < 50 for stop, play in zip(aborts, plays, strict=True))
     assert not any(each.command.duration_ms for each in commands(events, Reward))

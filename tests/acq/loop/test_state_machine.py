@@ -113,7 +113,7 @@ def test_pursuit_starts_from_fixation_and_the_cell_is_recovered():
     assert len(issued(events, Target)) == 48
     assert len({(r.command.speed_deg_s, r.command.rise_s) for r in issued(events, Ramp)}) == 12
     b = global_fit(analyse(start, events).result()).coefficients["velocity"]
-    assert 0 < b.low < 1.5 < b.high
+    assert 1.2 < b.low < 1.5 < b.high < 1.8
 
 
 def test_a_new_cell_is_surveyed_and_then_run_along_its_preferred_direction_until_done():
@@ -165,6 +165,7 @@ def test_a_run_stops_when_both_precision_and_count_are_met(precision, min_trials
     *earlier, last = (session.estimates(cut) for event in events for cut in session.feed(event))
     assert last.progress[0].precision <= precision
     assert last.trials.accepted >= min_trials
+    assert earlier
     assert all(each.progress[0].trials_remaining != 0 for each in earlier)
 
 

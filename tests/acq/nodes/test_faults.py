@@ -168,4 +168,4 @@ def test_what_the_decoder_notices_is_an_alarm_in_the_recording_once(tmp_path):
         (fault,) = run.wait().faults
     texts = [e.text for e in Recording(tmp_path / "a.floc").events() if isinstance(e, Alarm)]
     assert texts.count(fault.text) == 1
-    assert fault.start_s == pytest.approx(8, abs=2)
+    assert fault.start_s == pytest.approx(8, abs=1)

@@ -59,7 +59,9 @@ def test_every_figure_is_in_the_page_and_saved_both_ways(drawn):
     for path in figures:
         assert ElementTree.parse(path).getroot().tag.endswith("svg")
         assert path.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
-    assert all((out / link).is_file() for link in re.findall(r'href="([^"#]+)"', page))
+    links = re.findall(r'href="([^"#]+)"', page)
+    assert len(links) >= len(figures) > 0
+    assert all((out / link).is_file() for link in links)
 
 
 def test_the_page_states_the_version_and_settings_that_can_be_used_again(drawn):
@@ -88,6 +90,7 @@ def test_the_page_opens_with_the_verdict_the_rls_fit_and_its_picture(drawn):
         numbers = [float(number) for number in (value, *interval.split(" to "))]
         assert numbers == pytest.approx([each.value, each.low, each.high], abs=abs(each.value) / 50)
     assert len(shown) == len(rls.coefficients) + 2  # the lag and the effective lag
+    assert len(intervals) >= len(rls.coefficients)
 
 
 def test_time_that_was_left_out_stands_beside_its_cell(recording, tmp_path, undrawn):

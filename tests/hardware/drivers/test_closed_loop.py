@@ -22,6 +22,9 @@ def test_the_cell_is_recovered_as_by_the_direct_path(rig):
     assert rls(through).lag_ms == pytest.approx(rls(direct).lag_ms, abs=1)
     velocity = rls(through).coefficients["velocity"]
     assert velocity.low < 2.76 < velocity.high
+    # So short a run has a very wide interval, but both paths saw the same spikes.
+    expected = rls(direct).coefficients["velocity"].value
+    assert velocity.value == pytest.approx(expected, rel=0.06)
 
 
 @pytest.mark.parametrize("rig", ["harp", "ni", "open_ephys", "harp-open_ephys"])
