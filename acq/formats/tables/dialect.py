@@ -13,7 +13,7 @@ from acq.formats.tables.table import Heading
 #: How far down the header may be.
 HEAD_LINES = 200
 
-_SPACES, _NONE = " ", "\x1f"  # runs of white space; and no separator, for a single column
+_SPACES, _NO_SEPARATOR = " ", "\x1f"  # runs of white space; and no separator, for a single column
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,]*(e[-+]?\d+)?", re.IGNORECASE)
 _STATED_RATE = re.compile(
     r"(?:sampl\w*[ _]*(?:rate|freq\w*)|\bfs\b|サンプリング\w*)[\s_\"]*"
@@ -59,18 +59,18 @@ def sniff(lines: Sequence[str], wanted: Sequence[Sequence[str]]) -> Dialect | No
     """
     best: tuple[tuple[int, ...], Dialect] | None = None
     for index, line in enumerate(lines[:HEAD_LINES]):
-        for separator in ("\t", ";", ",", _SPACES, _NONE):
+        for separator in ("\t", ";", ",", _SPACES, _NO_SEPARATOR):
             cells = [cell.strip() for cell in _split(line, separator, header=True)]
             named = [cell for cell in cells if cell]
-            if all(map(is_number, named)) or (len(cells) < 2 and separator != _NONE):
+            if all(map(is_number, named)) or (len(cells) < 2 and separator != _NO_SEPARATOR):
                 continue
-            dialect, fits = _under(lines, index, separator, cells)
+            dialect, fits = _layout_with_header_at(lines, index, separator, cells)
             found = sum(
                 any(h.unit_as(s) is not None for h in dialect.headings for s in spellings)
                 for spellings in wanted
             )
-            wordy = not any(map(is_number, named))
-            score = found + fits, found, wordy, separator != _NONE
+            has_no_numbers = not any(map(is_number, named))
+            score = found + fits, found, has_no_numbers, separator != _NO_SEPARATOR
             if best is None or score > best[0]:
                 best = score, dialect
         if best and best[0][0] > len(wanted):
@@ -91,7 +91,7 @@ def stated_rate(title: Iterable[str]) -> float | None:
     return None
 
 
-def _under(
+def _layout_with_header_at(
     lines: Sequence[str], index: int, separator: str, cells: list[str]
 ) -> tuple[Dialect, bool]:
     """The layout if line `index` is the header, and whether a row of values then follows it."""

@@ -37,9 +37,9 @@ def from_table(table: Table, progress: Progress) -> SpikeList:
     table.require(["time"])
     if (head := next(table.chunks(), None)) is None:
         raise InputError(f"{table.path}: the table has no spikes, so the cell is silent")
-    owners = _Owners(table, head)
-    bins = find_bins(table, head, owners.names(head), owners.columns())
-    units, notes = owners.units, owners.notes
+    assigner = _UnitAssigner(table, head)
+    bins = find_bins(table, head, assigner.names(head), assigner.columns())
+    units, notes = assigner.units, assigner.notes
     by_column = bool(bins and len(bins.columns) > 1)
     if bins:
         notes.append(
@@ -47,12 +47,12 @@ def from_table(table: Table, progress: Progress) -> SpikeList:
             "are spread evenly from its time on; M and the lag can be no finer than that"
         )
         units = [Unit(table.headings[i].text) for i in bins.columns] if by_column else units
-    elif not owners.naming:
-        notes += _doubts(table, head, owners.columns())
+    elif not assigner.name_columns:
+        notes += _possible_cell_columns(table, head, assigner.columns())
 
     def pieces() -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for rows in table.chunks():
-            codes = owners.codes(rows)
+            codes = assigner.codes(rows)
             for number, column in enumerate(bins.columns if bins else [0]):
                 own, times = bins.spikes(rows, column) if bins else (..., rows.numbers("time"))
                 cells = np.full(len(times), number) if by_column else codes[own]
@@ -62,7 +62,7 @@ def from_table(table: Table, progress: Progress) -> SpikeList:
     return SpikeList(table.path, units, pieces(), notes)
 
 
-class _Owners:
+class _UnitAssigner:
     """Gives each row the index of its unit, or -1 if it is left out."""
 
     def __init__(self, table: Table, head: TableRows) -> None:
@@ -73,22 +73,26 @@ class _Owners:
         def first(names: tuple[str, ...] | list[str]) -> list[str]:
             return [name for name in names if name in table][:1]
 
-        typed = [name for name in _TYPES if _KINDS.keys() & map(plain, head.values(name))]
-        self._kind = [*first(["kind", *typed]), "kind"][0]
-        rated = [name for name in quality.COLUMNS if any(map(quality.of_label, head.values(name)))]
-        own = first(_CELLS)
+        type_columns = [name for name in _TYPES if _KINDS.keys() & map(plain, head.values(name))]
+        self._kind = [*first(["kind", *type_columns]), "kind"][0]
+        quality_columns = [
+            name for name in quality.COLUMNS if any(map(quality.of_label, head.values(name)))
+        ]
+        cell_columns = first(_CELLS)
         # A sorter's cluster may be seen on several channels, and has one number on them all.
-        sites = _SITES[1:] if own and "cluster" in own[0] else _SITES
-        self.naming = first(["cell"]) or [name for name in sites if name in table] + own
+        sites = _SITES[1:] if cell_columns and "cluster" in cell_columns[0] else _SITES
+        self.name_columns = (
+            first(["cell"]) or [name for name in sites if name in table] + cell_columns
+        )
         self._named = bool(self.names(head)[0])
-        self._understood = [*self.naming, *_SITES, *rated, self._kind, "time"]
-        self._cells = self._choose([*first(rated), "quality"][0])
-        self._distinct = DistinctRows(table, [*self.naming, self._kind])
+        self._known_columns = [*self.name_columns, *_SITES, *quality_columns, self._kind, "time"]
+        self._cells = self._choose_cells([*first(quality_columns), "quality"][0])
+        self._distinct = DistinctRows(table, [*self.name_columns, self._kind])
         self._distinct_codes = np.empty(0, int)
 
     def columns(self) -> list[int]:
         """Those whose meaning is known."""
-        return [found[0] for name in self._understood if (found := self._table.find(name))]
+        return [found[0] for name in self._known_columns if (found := self._table.find(name))]
 
     def codes(self, rows: TableRows) -> np.ndarray:
         numbers, new = self._distinct.number(rows)
@@ -113,25 +117,27 @@ class _Owners:
         return self._codes[unit]
 
     def names(self, rows: TableRows) -> list[str]:
-        if self.naming in ([], ["cell"]):
+        if self.name_columns in ([], ["cell"]):
             return rows.text("cell")
-        keys = list(zip(*map(rows.text, self.naming), strict=True))
+        keys = list(zip(*map(rows.text, self.name_columns), strict=True))
         # A program that holds every column as a float writes unit 1 as 1.0.
         names = {
             key: "#".join(re.sub(r"(?<=\d)[.,]0+$", "", each) for each in key) for key in set(keys)
         }
         return [names[key] for key in keys]
 
-    def _choose(self, rating: str) -> dict[str, str]:
+    def _choose_cells(self, rating: str) -> dict[str, str]:
         """Which units are wanted depends on what others there are, so all are looked at first."""
         table, found = self._table, dict[str, quality.Quality]()
         distinct = None
         for rows in table.chunks() if self._named else ():
             if distinct is None or len(distinct) > _MOST_DISTINCT:  # each spike may have a rating
-                distinct = DistinctRows(table, [*self.naming, rating])
+                distinct = DistinctRows(table, [*self.name_columns, rating])
             _, new = distinct.number(rows)
             for name, label in zip(self.names(new), new.text(rating), strict=True):
-                found[name] = found.get(name) or quality.of_label(label) or self._by_name(name)
+                found[name] = (
+                    found.get(name) or quality.of_label(label) or self._quality_from_name(name)
+                )
             if len(found) > MOST_CELLS:
                 raise InputError(f"{table.path}: more than {MOST_CELLS} cells, which is the limit")
         asked = table.mapping.listed("spikes")
@@ -139,16 +145,16 @@ class _Owners:
             table.mapping.found("", "spikes", table.mapping.sources["spikes"])
         cells, notes = quality.choose(found, [name for name in asked if name in found])
         self.notes += notes
-        if self.naming != ["cell"] and len(found) > 1:
-            self.notes.append(f"the cells are told apart by {' and '.join(self.naming)}")
-        elif self.naming != ["cell"]:
+        if self.name_columns != ["cell"] and len(found) > 1:
+            self.notes.append(f"the cells are told apart by {' and '.join(self.name_columns)}")
+        elif self.name_columns != ["cell"]:
             return {name: "cell1" + cell.removeprefix(name) for name, cell in cells.items()}
         return cells
 
-    def _by_name(self, name: str) -> quality.Quality:
+    def _quality_from_name(self, name: str) -> quality.Quality:
         """A sorter's clusters may count from 0, but an acquisition program's codes do not."""
         code = name.rpartition("#")[2]
-        if self.naming[-1] in ("code", "marker", "sort_code") or self.naming == [
+        if self.name_columns[-1] in ("code", "marker", "sort_code") or self.name_columns == [
             "channel",
             "unit",
         ]:
@@ -157,7 +163,7 @@ class _Owners:
         return rating if rating in ("unsorted", "noise") else ""
 
 
-def _doubts(table: Table, head: TableRows, taken: list[int]) -> Iterator[str]:
+def _possible_cell_columns(table: Table, head: TableRows, taken: list[int]) -> Iterator[str]:
     """Columns that take a few values, and so might tell cells apart."""
     for index, heading in enumerate(table.headings):
         if index not in taken and 1 < (count := head.variety(index)) <= min(50, len(head) / 5):

@@ -25,7 +25,7 @@ LONGEST_LINE = 100_000
 
 _Row = tuple[int, list[str]]  # a line's number, and its cells
 
-_CELLS_AT_ONCE, _MOST_LETTERS = 1 << 15, 1 << 22
+_CELLS_AT_ONCE, _MAX_CHARACTERS = 1 << 15, 1 << 22
 _MISSING = {"", "-", ".", "na", "n/a", "#n/a", "null", "none"}
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _NOT_TEXT = {
@@ -61,22 +61,29 @@ class TextTable(Table):
         self._mark = ""  # the decimal mark, once a number has shown it
         body = head[self._dialect.skip :] or head
         lines_at_once = max(16, _CELLS_AT_ONCE // len(self.headings))
-        self._letters_at_once = min(lines_at_once * len("".join(body)) // len(body), _MOST_LETTERS)
+        self._characters_at_once = min(
+            lines_at_once * len("".join(body)) // len(body), _MAX_CHARACTERS
+        )
 
     def chunks(self) -> Iterator[TableRows]:
         size, before = self._file.stat().st_size, self._dialect.skip
         separator, width = self._dialect.separator, len(self.headings)
         with open_text(self._file, self._encoding) as file:
             deque(islice(_lines(file), before), maxlen=0)
-            ahead = _take(file, self._letters_at_once)
+            ahead = _read_whole_lines(file, self._characters_at_once)
             while text := ahead:
-                ahead, done = _take(file, self._letters_at_once), file.buffer.tell() / size
+                ahead, done = (
+                    _read_whole_lines(file, self._characters_at_once),
+                    file.buffer.tell() / size,
+                )
                 if ahead and (plain := PlainLines.of(text, separator, width)):
                     first, before = before + 1, before + len(plain)
                     yield _PlainRows(self, range(first, before + 1), plain, done)
                     continue
                 lines = list(_lines(io.StringIO(text)))
-                if kept := self._tidy(self._dialect.rows(lines, before, self.path), not ahead):
+                if kept := self._checked_rows(
+                    self._dialect.rows(lines, before, self.path), not ahead
+                ):
                     places, cells = zip(*kept, strict=True)
                     yield _TextRows(self, places, list(zip(*cells, strict=True)), done)
                 before += len(lines)
@@ -87,8 +94,8 @@ class TextTable(Table):
         if first := next((cell for cell in numbers if "," in cell or "." in cell), None):
             commas = [cell for cell in numbers if "," in cell]
             separator = self._dialect.separator
-            doubtful = separator == "," or (separator != ";" and len(commas) < len(numbers))
-            if commas and doubtful and all(map(_THOUSANDS.fullmatch, commas)):
+            ambiguous = separator == "," or (separator != ";" and len(commas) < len(numbers))
+            if commas and ambiguous and all(map(_THOUSANDS.fullmatch, commas)):
                 raise InputError(
                     f"{place}: the comma in {commas[0]} could mark decimals or thousands; "
                     "save the numbers with a decimal point and no other mark"
@@ -96,15 +103,15 @@ class TextTable(Table):
             self._mark = "." if "." in first else ","
         return self._mark
 
-    def _tidy(self, found: Iterator[_Row], last: bool) -> list[_Row]:
+    def _checked_rows(self, found: Iterator[_Row], last: bool) -> list[_Row]:
         """Drop empty rows and comments, and refuse rows that do not fit the header."""
         width, rows, kept = len(self.headings), list(found), []
         named = max(i + 1 for i, heading in enumerate(self.headings) if heading.text)
-        timed = "time" in self  # without times, an empty row is a sample that was lost
+        has_times = "time" in self  # without times, an empty row is a sample that was lost
         for entry in rows:
             line, row = entry
             if not "".join(row).strip(" \t\0\x1a"):
-                if not timed and len(row) == width:
+                if not has_times and len(row) == width:
                     kept.append(entry)
             elif row[0].startswith("#") and (len(row) != width or row[0].startswith("# ")):
                 continue
@@ -122,10 +129,10 @@ class TextTable(Table):
                     f"{self.path}, line {line}: {len(row)} values under {width} headings; {cause}"
                 )
         if last:
-            self._check_end(kept)
+            self._check_not_truncated(kept)
         return kept
 
-    def _check_end(self, rows: list[_Row]) -> None:
+    def _check_not_truncated(self, rows: list[_Row]) -> None:
         """A file cut inside its last number has no last line end, and too few decimals."""
         cells = [row[-1].strip() for _, row in rows[-50:]]
         if len(cells) < 10 or not all(map(is_number, cells[:-1])) or not cells[-1]:
@@ -169,21 +176,23 @@ class _TextRows(TableRows):
             with suppress(ValueError):
                 filled = [cell or "nan" for cell in cells] if "" in cells else cells
                 return np.fromiter(map(float, filled), float, len(cells))
-        swap = self._decimal_mark((), "") == ","
+        decimal_comma = self._decimal_mark((), "") == ","
         cells = self._columns[column]
-        return np.array([self._number(cell, row, name, swap) for row, cell in enumerate(cells)])
+        return np.array(
+            [self._number(cell, row, name, decimal_comma) for row, cell in enumerate(cells)]
+        )
 
-    def _number(self, cell: str, row: int, name: str, swap: bool) -> float:
+    def _number(self, cell: str, row: int, name: str, decimal_comma: bool) -> float:
         cell = cell.strip().strip("\0")
         if cell.lower() in _MISSING:
             return np.nan
         text = cell.replace("−", "-")
         try:
-            return float(text.replace(".", "!").replace(",", ".") if swap else text)
+            return float(text.replace(".", "!").replace(",", ".") if decimal_comma else text)
         except ValueError:
             cause = "not a number"
             if is_number(cell):
-                cause = f"but the table's decimal mark is a {'comma' if swap else 'point'}"
+                cause = f"but the table's decimal mark is a {'comma' if decimal_comma else 'point'}"
             raise InputError(f"{self.place(row)}: {name} is {cell[:40]!r}, {cause}") from None
 
 
@@ -221,13 +230,13 @@ def _lines(file: TextIO) -> Iterator[str]:
     return iter(partial(file.readline, LONGEST_LINE), "")
 
 
-def _take(file: TextIO, letters: int) -> str:
+def _read_whole_lines(file: TextIO, characters: int) -> str:
     """Whole lines of about so many letters in all, that do not end within a quoted cell."""
-    taken = [file.read(letters) + file.readline(LONGEST_LINE)]
+    taken = [file.read(characters) + file.readline(LONGEST_LINE)]
     quotes = taken[0].count('"')
-    while quotes % 2 and letters > 0 and (line := file.readline(LONGEST_LINE)):
+    while quotes % 2 and characters > 0 and (line := file.readline(LONGEST_LINE)):
         taken.append(line)
-        quotes, letters = quotes + line.count('"'), letters - len(line)
+        quotes, characters = quotes + line.count('"'), characters - len(line)
     return "".join(taken)
 
 
