@@ -28,11 +28,9 @@ class RunawayGuard:
         self.has_stepped_in = False
 
     def check(self) -> None:
-        (then_s, used_s), self._last_check = (
-            self._last_check,
-            (self._clock(), self._processor_clock()),
-        )
-        share = (self._last_check[1] - used_s) / (self._last_check[0] - then_s)
+        then_s, processor_then_s = self._last_check
+        now_s, processor_now_s = self._last_check = self._clock(), self._processor_clock()
+        share = (processor_now_s - processor_then_s) / (now_s - then_s)
         if not self._checks_to_wait:
             if share > _RUNAWAY_SHARE:
                 self._control.give_back()

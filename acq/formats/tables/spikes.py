@@ -1,4 +1,4 @@
-"""Reading a table of spikes, and telling whose each one is."""
+"""Reading a table of spikes, and assigning each spike to its unit."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The reader of text tables, as people really save them."""
+"""Reading text tables, with any usual separator, decimal mark, encoding or title lines."""
 
 import io
 import re
@@ -69,7 +69,7 @@ class TextTable(Table):
         size, before = self._file.stat().st_size, self._dialect.skip
         separator, width = self._dialect.separator, len(self.headings)
         with open_text(self._file, self._encoding) as file:
-            deque(islice(_lines(file), before), maxlen=0)
+            deque(islice(_lines(file), before), maxlen=0)  # skips the title and the header
             ahead = _read_whole_lines(file, self._characters_at_once)
             while text := ahead:
                 ahead, done = (
@@ -231,7 +231,7 @@ def _lines(file: TextIO) -> Iterator[str]:
 
 
 def _read_whole_lines(file: TextIO, characters: int) -> str:
-    """Whole lines of about so many letters in all, that do not end within a quoted cell."""
+    """Whole lines of about so many characters in all, that do not end within a quoted cell."""
     taken = [file.read(characters) + file.readline(LONGEST_LINE)]
     quotes = taken[0].count('"')
     while quotes % 2 and characters > 0 and (line := file.readline(LONGEST_LINE)):
