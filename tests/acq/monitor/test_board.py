@@ -77,7 +77,7 @@ def test_the_raster_and_the_tuning_are_those_of_the_raw_spikes(two_cells, whole)
         for ms in spikes_ms - round(onset / 1000)
         if 10 <= ms <= 248
     }
-    raster = enumerate(whole[0].site(None).estimator.ensembles["40@270"].raster(1), 1)
+    raster = enumerate(whole[0].site(None).leading.estimator.ensembles["40@270"].raster(1), 1)
     assert {(ms, trial) for trial, times in raster for ms in times if 10 <= ms <= 248} == expected
     rate = pytest.approx(len(expected) / len(onsets) / 0.239, rel=0.02)  # a ms may hold two
     assert shown(whole[0], MARKUP, "40@270")["tuning"].layers["best"] == {"x": [270], "y": [rate]}
@@ -126,7 +126,9 @@ def test_a_new_cell_starts_blank_at_once_and_the_old_one_stays(two_cells):
     for name, trials in ("pc1", (1, 21)), ("pc1#2", (22, 60)):
         cell, fit = board.cells[name], global_fit(session.result(), "ensemble", name)
         assert tuple(cell.history.trials[[0, -1]]) == trials
-        assert sum(each.trials for each in board.site(cell).estimator.pooled()) == fit.trials
+        assert (
+            sum(each.trials for each in board.site(cell).leading.estimator.pooled()) == fit.trials
+        )
 
 
 def test_estimates_from_decoders_that_share_the_cells_are_merged(two_cells):
