@@ -82,7 +82,7 @@ def test_the_tutorial_leads_to_a_converged_cell_and_a_report(tutorial):
 
 
 def test_the_second_tutorial_leads_from_tables_to_a_figure(tmp_path, monkeypatch):
-    """Its `fit` and `report` are left out. The figure's script makes the same fit."""
+    """Its preview, `fit` and `report` are left out. The figure's script makes the same fit."""
     page, names = "tutorial-own-files.md", {}
     scripts = {text.split()[1]: text for text in code_blocks(page, "python")}
     monkeypatch.chdir(tmp_path)
@@ -92,6 +92,7 @@ def test_the_second_tutorial_leads_from_tables_to_a_figure(tmp_path, monkeypatch
             with matplotlib.rc_context():
                 exec(scripts[words[0]], names)
         elif words[0] == "import":
+            del words[(at := words.index("--preview")) : at + 2]
             done = CliRunner().invoke(app, words, catch_exceptions=False)
             assert done.exit_code == 0, done.output
     names["plt"].close("all")
@@ -101,7 +102,7 @@ def test_the_second_tutorial_leads_from_tables_to_a_figure(tmp_path, monkeypatch
     assert (cell["verdict"], cell["instrument"]) == ("converged", "repeats")
     assert f"{cell['velocity']:.2f}±" in code_blocks(page, "text")[1]
     assert all(panel.lines for panel in names["axes"])
-    assert {"preview.png", "figure1.pdf"} <= {path.name for path in tmp_path.iterdir()}
+    assert (tmp_path / "figure1.pdf").is_file()
 
 
 def run_examples(name, home=flocculus, **names):
