@@ -22,6 +22,7 @@ from decoder.result_table import (
     recording_row,
 )
 from decoder.settings import Cuts, FitError
+from decoder.thresholds import CANCELLED_GAIN
 
 _MOST_WARNINGS_SHOWN = 10
 
@@ -504,18 +505,21 @@ class Result(Struct, kw_only=True, dict=True):
     notices: list[Notice] = field(default_factory=list)
     software: str = ""
 
-    def table(self, of: Literal["cells", "eye", "saccades"] = "cells") -> dict[str, list[Any]]:
-        """Columns for `pandas.DataFrame`, with a row for each cell, condition or saccade."""
-        if of == "saccades":
-            rows = [
-                which | dict(zip(eye.saccades.table, values, strict=True))
-                for which, eye in self._eyes()
-                for values in zip(*eye.saccades.table.values(), strict=True)
-            ]
-            return as_columns(rows)
-        if of not in ("cells", "eye"):
-            raise FitError(f'a table is of "cells", "eye" or "saccades", and not of {of!r}')
-        return as_columns(self._cell_rows() if of == "cells" else self._condition_rows())
+    def table(
+        self, of: Literal["cells", "paradigms", "cycles", "eye", "saccades"] = "cells"
+    ) -> dict[str, list[Any]]:
+        """Columns for `pandas.DataFrame`. By default there is a row for each cell."""
+        tables = {
+            "cells": self._cell_rows,
+            "paradigms": self._paradigm_rows,
+            "cycles": self._cycle_rows,
+            "eye": self._condition_rows,
+            "saccades": self._saccade_rows,
+        }
+        if of not in tables:
+            *others, last = (f'"{name}"' for name in tables)
+            raise FitError(f"a table is of {', '.join(others)} or {last}, and not of {of!r}")
+        return as_columns(tables[of]())
 
     def figures(self, cell: str | None = None) -> list[str]:
         """The names that `plot` takes. By default they are for the first cell."""
@@ -546,7 +550,8 @@ class Result(Struct, kw_only=True, dict=True):
 
     def _shown_tables(self) -> list[list[Row]]:
         whole = [which | recording_row(eye) for which, eye in self._eyes()]
-        return [rows for rows in (self._cell_rows(), self._condition_rows(), whole) if rows]
+        tables = self._cell_rows(), self._paradigm_rows(), self._condition_rows(), whole
+        return [rows for rows in tables if rows]
 
     def _shown_warnings(self) -> list[str]:
         grave = [each for each in self.notices if each.severity != "note"][:_MOST_WARNINGS_SHOWN]
@@ -568,6 +573,33 @@ class Result(Struct, kw_only=True, dict=True):
             cells.setdefault(fit.cell, []).append(fit)
         progress = {each.cell: each for each in self.progress}
         return [_row(leading_fit(fits), progress.get(name)) for name, fits in cells.items()]
+
+    def _paradigm_rows(self) -> list[Row]:
+        return [
+            {"cell": fit.cell, "paradigm": fit.paradigm, **_numbers(fit)}
+            | {"seconds": fit.seconds, "unconfirmed": " ".join(fit.unconfirmed)}
+            for fit in self.paradigms
+        ]
+
+    def _cycle_rows(self) -> list[Row]:
+        return [
+            {"cell": own.cell, "condition": cycle.condition, "cycles": cycle.cycles}
+            | {"frequency_hz": cycle.frequency_hz}
+            | {
+                column: value
+                for name, each in sine_estimates(cycle, own).items()
+                for column, value in flat(name, each).items()
+            }
+            for cycle in self.cycles
+            for own in cycle.cells
+        ]
+
+    def _saccade_rows(self) -> list[Row]:
+        return [
+            which | dict(zip(eye.saccades.table, values, strict=True))
+            for which, eye in self._eyes()
+            for values in zip(*eye.saccades.table.values(), strict=True)
+        ]
 
     def _data(self) -> FittedData:
         if (data := vars(self).get("data")) is None:
@@ -636,6 +668,25 @@ def has_numbers(fit: Fit) -> bool:
     return any(each.value is not None for each in fit.coefficients.values())
 
 
+def is_within_saccades(fit: Fit) -> bool:
+    """Such a fit says nothing of the firing between them."""
+    return fit.paradigm == "saccades"
+
+
+def sine_estimates(cycle: CycleAverage, cell: CellCycle) -> dict[str, Estimate]:
+    """The cell's sensitivity and phase against the eye and the head, by their fields' names.
+
+    An eye that cancels its reflex hardly moves. A ratio to its velocity would mean nothing.
+    """
+    cancelled = cycle.reference == "head" and (cycle.gain.value or 0) < CANCELLED_GAIN
+    return {
+        "sensitivity": Estimate() if cancelled else cell.sensitivity,
+        "phase_deg": Estimate() if cancelled else cell.phase_deg,
+        "head_sensitivity": cell.head_sensitivity,
+        "head_phase_deg": cell.head_phase_deg,
+    }
+
+
 def estimates_of(fit: Fit) -> dict[str, Estimate]:
     """Each of the `QUANTITIES` that it has, in the order in which they are shown."""
     return {
@@ -650,17 +701,23 @@ def estimates_of(fit: Fit) -> dict[str, Estimate]:
 def _row(fit: Fit, progress: Progress | None) -> Row:
     verdict = progress.verdict if progress else None
     row: Row = {"cell": fit.cell, "estimator": fit.estimator, "verdict": verdict}
-    for name, each in estimates_of(fit).items():
-        row |= flat(name, each)
     return row | {
-        "axis_deg": fit.axis_deg,
-        "cd": fit.cd,
-        "trials": fit.trials,
+        **_numbers(fit),
         "goal": progress.term if progress else None,
         "reliable": " ".join(progress.reliable) if progress else None,
         "unconfirmed": " ".join(fit.unconfirmed),
         "instrument": fit.instrument,
+        "paradigm": fit.paradigm,
+        "cell_type": progress.cell_type.name if progress else None,
+        "next_protocol": progress.cell_type.protocol if progress else None,
     }
+
+
+def _numbers(fit: Fit) -> Row:
+    row: Row = {}
+    for name, each in estimates_of(fit).items():
+        row |= flat(name, each)
+    return row | {"axis_deg": fit.axis_deg, "cd": fit.cd, "trials": fit.trials}
 
 
 def tally_line(trials: Tally) -> str:

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping
 
 from decoder.notices import Notice
-from decoder.results import Fit, Progress, Result, RicherModel
+from decoder.results import Fit, Progress, Result, RicherModel, is_within_saccades
 from decoder.terms import QUANTITIES, symbols
+from decoder.thresholds import CHECK_LEVEL
 
 #: The words in headings that a reader may not know.
 MEANINGS = {
@@ -17,6 +18,7 @@ MEANINGS = {
     "ensemble": "the papers' least-squares fit to the averages of trials",
     "richer model": "the model with a free filter of velocity, saturation and asymmetry added",
     "instrumental variable": "a second measure of the movement, free of the tracker's noise",
+    "paradigm": "one kind of experiment, such as fixation, sines or the VOR",
     "VIF": "the variance inflation factor, which is large if a term is like the other terms",
 }
 
@@ -51,6 +53,16 @@ def vouching(progress: Progress | None) -> str:
     return f"the verdict vouches for {symbols(names, 'the lag')}" if names else ""
 
 
+def cell_type_and_reason(progress: Progress | None) -> str:
+    """Empty until the cell has converged, since the verdict then says what is missing."""
+    if progress is None or progress.verdict != "converged":
+        return ""
+    found = progress.cell_type
+    if found.name:
+        return f"its type is {found.name}: {found.reason}"
+    return f"it has no type{' yet' * bool(found.protocol)}: {found.reason}"
+
+
 def standing(name: str, fit: Fit, progress: Progress | None) -> str:
     """In a word or two: how far one quantity can be trusted, and whether it is the goal."""
     words = ["goal"] * bool(progress and progress.term == name)
@@ -79,7 +91,14 @@ def richer_gain(richer: RicherModel | None) -> str:
     if richer is None or richer.departures:
         return ""
     gain = f"{richer.gain:.1%}" if richer.gain >= 0.0005 else "nothing"
-    return f"a richer model gains {gain} on held-out data, and shows no departure that matters"
+    said = f"a richer model gains {gain} on held-out data"
+    if gain != "nothing" and is_within_chance(richer):
+        return f"{said}, which is within chance"
+    return f"{said}, and shows no departure that matters"
+
+
+def is_within_chance(richer: RicherModel) -> bool:
+    return richer.p > CHECK_LEVEL and not richer.departures
 
 
 def reason_and_others(
@@ -96,8 +115,22 @@ def warnings_of_recording(result: Result) -> list[Notice]:
     return [each for each in result.notices if not each.cell and each.severity != "note"]
 
 
-def with_effective_lag(truth: Mapping[str, float]) -> dict[str, float]:
-    """A simulated cell's true values, and the effective lag that they make."""
+def truth_beside(fit: Fit | None, truth: Mapping[str, float]) -> dict[str, float]:
+    """What this fit of a simulated cell should find, by the names of `QUANTITIES`."""
+    if not (fit and is_within_saccades(fit)):
+        return _with_effective_lag(truth)
+    if "saccade_velocity" not in truth:  # its burst does not follow the model
+        return {}
+    return {
+        "acceleration": 0.0,
+        "velocity": truth["saccade_velocity"],
+        "position": truth.get("static_position", truth["position"]),
+        "bias": truth["bias"] + truth["saccade_bias"],
+        "lag_ms": truth["saccade_lag_ms"],
+    }
+
+
+def _with_effective_lag(truth: Mapping[str, float]) -> dict[str, float]:
     if not (truth.get("velocity") and "lag_ms" in truth):
         return dict(truth)
     lead_ms = 1000 * truth.get("acceleration", 0) / truth["velocity"]

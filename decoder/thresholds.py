@@ -110,6 +110,9 @@ Origin: the papers accept a CD of 0.6 to 0.7, of which noise takes about 0.1."""
 
 # Paradigms
 
+CANCELLED_GAIN = 0.15
+"""If the head turns and the eye's gain is lower than this, the reflex is taken to be cancelled.
+Origin: our choice. It is below the gain of any species' reflex."""
 SHORTEST_PARADIGM_S = 20
 """A paradigm gets coefficients of its own once it has had this much usable time.
 Origin: our choice; about twice what an interval needs, and longer than the start of a sine."""

@@ -11,7 +11,7 @@ from acq.analysis.session import Session
 from acq.events import Control, End, Start
 from acq.formats.details import origin_s
 from decoder.fitting.single_trials.design import Design, unit_vectors
-from decoder.results import Fit
+from decoder.results import Fit, is_within_saccades
 from decoder.settings import Analysis, FitError
 from decoder.signal import filters, masks, regressors
 from decoder.signal.epochs import Epoch
@@ -28,14 +28,22 @@ def fitted_rate(
         for each in found.cells
         if each.rls.fit.cell == cell
     )
-    fit, analysis, unit = own.rls.fit, own.rls.analysis, site.units.cells[cell]
+    fit, unit = own.rls.fit, site.units.cells[cell]
+    if is_within_saccades(fit):
+        raise FitError(
+            f"{cell} fires mainly in saccades and is fitted only within them, so it has no fitted "
+            "rate for the rest of the time"
+        )
     if fit.cd is None:
         raise FitError(f"{cell} has no fit to single trials: {'; '.join(fit.warnings)}")
+    series, analysis = site.rows_of(fit)
+    if series is site.leading:
+        analysis = analysis.model_copy(update={"lags_ms": own.rls.analysis.lags_ms})
     left_out = [
         each for each in session.faults() if each.cell in (None, cell.partition("#")[0], cell)
     ]
     left_out = [each for each in left_out if each.kind != "marker"]
-    epoching, rejected = Epoching(start, session.analysis, start.calibration), session.rejections()
+    epoching, rejected = Epoching(start, session.analysis, start.calibration), series.count.reasons
     new_cells_us: list[int] = []
     pieces: list[dict[str, np.ndarray]] = []
     for event in chain(joined(events), [End("end of file")]):
@@ -43,7 +51,8 @@ def fitted_rate(
             new_cells_us.append(start.layout.time_us(event.sample))
         for epoch in epoching.feed(event):
             here = bisect_right(new_cells_us, epoch.onset_us) == session.sites.index(site)
-            if not (here and epoch.sweep and epoch.kind == site.leading.plan.analysis.cuts):
+            same = epoch.kind != "saccades" and site.series.get(site.series_name(epoch)) is series
+            if not (here and same and epoch.sweep):
                 continue
             columns = _columns(epoch, unit, site.units.complex.get(unit), fit, analysis)
             first_s, last_s = (each / 1e6 for each in epoch.span_us)
@@ -68,8 +77,8 @@ def _columns(
         window.firing(movement, start_ms - int(whole(lag_ms))) for whole in (np.floor, np.ceil)
     )
     terms = design.terms_along(early + lag_ms % 1 * (late - early), fit.axis_deg or 0)
-    *weights, bias = (each.value or 0 for each in fit.coefficients.values())
-    static = (fit.static_position and fit.static_position.value) or 0
+    *weights, bias = (fit.coefficients[name].value or 0 for name in (*analysis.terms, "bias"))
+    static = (analysis.relative and fit.static_position and fit.static_position.value) or 0
     rate = regressors.firing(1000.0 * sweep.counts[:, unit], analysis)
     if slide := window.slide(filters.centred(rate, filters.SMOOTHING), start_ms, analysis):
         terms[:, slide[0]] = slide[1]
@@ -81,5 +90,5 @@ def _columns(
         "rate": window.firing(rate, start_ms),
         "fitted": terms @ weights + bias + static * trial.origin @ axis,
         "used": used,
-        **dict(zip(fit.coefficients, terms.T, strict=False)),
+        **dict(zip(analysis.terms, terms.T, strict=True)),
     }

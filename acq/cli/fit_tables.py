@@ -9,8 +9,15 @@ from rich.text import Text
 
 from decoder.estimates import with_range
 from decoder.result_table import UNCONFIRMED
-from decoder.results import Estimate, Fit, estimates_of, has_numbers, leading_fit
-from decoder.sentences import with_effective_lag
+from decoder.results import (
+    Estimate,
+    Fit,
+    estimates_of,
+    has_numbers,
+    is_within_saccades,
+    leading_fit,
+)
+from decoder.sentences import truth_beside
 from decoder.terms import QUANTITIES
 
 Truth = Mapping[str, Mapping[str, float]]
@@ -20,31 +27,40 @@ _LAST = {"bias": 1, "lag_ms": 2, "effective_lag_ms": 3}
 _HEADINGS = {"lag_ms": "lag, ms", "effective_lag_ms": "effective\nlag, ms"}
 
 
-def one_fit_each(fits: Sequence[Fit], truth: Truth) -> RenderableType:
-    """A row for each cell, over its truth if it was simulated."""
-    table, mixed = _FitTable(fits), len({fit.estimator for fit in fits}) > 1
+def one_fit_each(
+    fits: Sequence[Fit], truth: Truth, paradigms: Sequence[Fit] = ()
+) -> RenderableType:
+    """A row for each cell, over its truth if it was simulated, and over its `paradigms`."""
+    table, mixed = _FitTable([*fits, *paradigms]), len({fit.estimator for fit in fits}) > 1
     for fit in fits:
         name = Text(_cell_and_axis(fit), style="bold")
-        table.add_fit(name + ", ensemble" if mixed and fit.estimator == "ensemble" else name, fit)
-        table.add_truth(fit.cell, truth)
+        name += ", ensemble" * (mixed and fit.estimator == "ensemble")
+        table.add_fit(name + ", in saccades" * is_within_saccades(fit), fit)
+        table.add_truth(fit, truth)
+        table.add_paradigms(fit, paradigms, truth)
     return table
 
 
-def every_fit(cells: Mapping[str, Sequence[Fit]], truth: Truth) -> RenderableType:
-    table = _FitTable([fit for fits in cells.values() for fit in fits])
-    for cell, fits in cells.items():
+def every_fit(
+    cells: Mapping[str, Sequence[Fit]], truth: Truth, paradigms: Sequence[Fit] = ()
+) -> RenderableType:
+    table = _FitTable([*(fit for fits in cells.values() for fit in fits), *paradigms])
+    for fits in cells.values():
         leading = leading_fit(fits)
         table.add_row(Text(_cell_and_axis(leading), style="bold"))
-        table.add_truth(cell, truth)
+        table.add_truth(leading, truth)
         # An ensemble fit that could not be made needs no row beside an RLS fit that could.
         for fit in fits:
             if has_numbers(fit) or not (leading.estimator == "rls" and has_numbers(leading)):
                 table.add_fit(Text(" " + label(fit)), fit)
                 table.add_static_position(fit)
+        table.add_paradigms(leading, paradigms, truth)
     return table
 
 
 def label(fit: Fit) -> str:
+    if is_within_saccades(fit):
+        return "in saccades"
     return fit.condition or ("RLS" if fit.estimator == "rls" else "ensemble")
 
 
@@ -95,13 +111,23 @@ class _FitTable:
 
     def add_fit(self, name: Text, fit: Fit) -> None:
         values = (written(fit, each) for each in self._names)
-        style = "dim" if fit.scope == "local" else None
+        style = "dim" if fit.scope == "local" or fit.paradigm not in (None, "saccades") else None
         self.add_row(name, number(fit.trials, "d"), *values, number(fit.cd, ".2f"), style=style)
 
-    def add_truth(self, cell: str, truth: Truth) -> None:
-        if known := truth.get(cell.rpartition("#")[0] or cell):
-            values = (number(with_effective_lag(known).get(key)) for key in self._names)
-            self.add_row(" truth", "", *values, style="cyan")
+    def add_truth(self, fit: Fit, truth: Truth, name: str = " truth") -> None:
+        if known := truth_beside(fit, truth.get(fit.cell.rpartition("#")[0] or fit.cell, {})):
+            self.add_row(name, "", *(number(known.get(key)) for key in self._names), style="cyan")
+
+    def add_paradigms(self, leading: Fit, paradigms: Sequence[Fit], truth: Truth) -> None:
+        """Those of the same cell. The fit within saccades comes first, to be beside the smooth."""
+        own = [fit for fit in paradigms if fit.cell == leading.cell and has_numbers(fit)]
+        for fit in own if not is_within_saccades(leading) else ():
+            if is_within_saccades(fit):
+                self.add_fit(Text(f" in saccades at {fit.axis_deg:.0f}°"), fit)
+                self.add_truth(fit, truth, "  truth")
+        for fit in own:
+            if not is_within_saccades(fit):
+                self.add_fit(Text(f" {fit.paradigm} alone"), fit)
 
     def add_static_position(self, fit: Fit) -> None:
         if fit.static_position:

@@ -23,16 +23,20 @@ from decoder.notices import Notice, in_full, with_code
 from decoder.result_table import UNCONFIRMED
 from decoder.results import (
     CellCycle,
+    CycleAverage,
     Fit,
     Result,
     Tally,
     described,
     eye_notes,
+    is_within_saccades,
     leading_fit,
+    sine_estimates,
     tally_line,
 )
 from decoder.sentences import (
     MEANINGS,
+    cell_type_and_reason,
     confirmation,
     meaning,
     reason_and_others,
@@ -46,6 +50,7 @@ from decoder.terms import QUANTITIES, TERMS, unit_of
 _STYLES = {"collecting": "", "converged": "green", "does_not_fit": "red", "unreliable": "red"}
 _SEVERITIES = {"note": "dim", "warning": "yellow", "alarm": "bold red"}
 _LIVE_CELLS, _RESULT_CELLS = 4, 64
+_MOST_PARADIGM_ROWS = 24
 _MOST_NAMED, _MOST_CHECK_LINES = 4, 6
 
 
@@ -58,7 +63,7 @@ def live_view(result: Result | None, health: Health | None, truth: Truth) -> Ren
     if health and health.rewards and health.rewards.count:
         heading += f". Rewards: {health.rewards.count} ({health.rewards.amount})"
     shown = [leading_fit(fits) for fits in cells.values()]
-    table = one_fit_each(shown, truth)
+    table = one_fit_each(shown, truth, _within_saccades(result.paradigms, cells))
     return Group(Text(heading), table, *_marks(shown), *_verdicts(result, cells), *alarms)
 
 
@@ -69,14 +74,20 @@ def result_view(result: Result, truth: Truth, all_fits: bool) -> RenderableType:
     all_cells = _by_cell(result.fits)
     cells = all_cells if all_fits else dict(islice(all_cells.items(), _RESULT_CELLS))
     shown = result.fits if all_fits else [leading_fit(fits) for fits in cells.values()]
-    table = every_fit(cells, truth) if all_fits else one_fit_each(shown, truth)
-    notes = [*_legend(shown, result.trials.cuts, all_fits), *_units(shown)]
+    paradigms = [fit for fit in result.paradigms if fit.cell in cells]
+    if too_many := not all_fits and len(paradigms) > _MOST_PARADIGM_ROWS:
+        paradigms = _within_saccades(paradigms, cells)
+    table = (
+        every_fit(cells, truth, paradigms) if all_fits else one_fit_each(shown, truth, paradigms)
+    )
+    notes = [*_legend([*shown, *paradigms], result, all_fits), *_units(shown)]
+    notes += ["--all-fits also gives each paradigm's own fit."] * too_many
     notes += map(sentence, result.choices)
     notes += [described(each) for each in result.faults if each.kind == "user"]
     return Group(
         Text(tally_line(result.trials)),
         table,
-        *_marks(shown),
+        *_marks([*shown, *paradigms]),
         *(Text(note, style="dim") for note in notes),
         *_cycles(result, cells),
         *(eye_lines(result) if all_fits else ()),
@@ -98,7 +109,7 @@ def progress_line(result: Result) -> str:
         f"{QUANTITIES[name].symbol} {written(fit, name)}{' ms' * (QUANTITIES[name].unit == 'ms')}"
         for name in quantities_of([fit])
     )
-    return f"{line}  {fit.cell}  {'  '.join(values)}"
+    return f"{line}  {fit.cell}{', in saccades' * is_within_saccades(fit)}  {'  '.join(values)}"
 
 
 def done(trials: Tally) -> int:
@@ -117,18 +128,31 @@ def _cycles(result: Result, cells: Container[str]) -> list[Text]:
                 line += f" and leads {against} by {with_half_width(each.phase_deg)}°"
         lines.append(Text(line))
         lines += [
-            Text(f" {own.cell}: {_sensitivity(own)}") for own in each.cells if own.cell in cells
+            Text(f" {own.cell}: {_sensitivity(each, own)}")
+            for own in each.cells
+            if own.cell in cells
         ]
     return lines
 
 
-def _sensitivity(cell: CellCycle) -> str:
-    if cell.sensitivity.value is None:
-        return "the eye moves too little to compare its firing with"
-    text = f"{with_half_width(cell.sensitivity)} spikes/s per °/s"
-    if cell.phase_deg.value is None:
-        return text
-    return f"{text}, leading eye velocity by {with_half_width(cell.phase_deg)}°"
+def _within_saccades(fits: Sequence[Fit], cells: Container[str]) -> list[Fit]:
+    return [fit for fit in fits if is_within_saccades(fit) and fit.cell in cells]
+
+
+def _sensitivity(cycle: CycleAverage, cell: CellCycle) -> str:
+    """Against the head if that turns, and against the eye if that moves."""
+    found, texts = sine_estimates(cycle, cell), []
+    for moving, prefix in ("head", "head_"), ("eye", ""):
+        size, phase = found[f"{prefix}sensitivity"], found[f"{prefix}phase_deg"]
+        if size.value is None:
+            continue
+        text = f"{with_half_width(size)} spikes/s per °/s"
+        if phase.value is not None:
+            text += f", leading {moving} velocity by {with_half_width(phase)}°"
+        elif cycle.reference == "head":
+            text += f" of the {moving}"
+        texts.append(text)
+    return "; ".join(texts) or "the eye moves too little to compare its firing with"
 
 
 def _verdicts(result: Result, cells: Mapping[str, Sequence[Fit]]) -> list[Text]:
@@ -136,7 +160,8 @@ def _verdicts(result: Result, cells: Mapping[str, Sequence[Fit]]) -> list[Text]:
     for each in result.progress:
         if each.cell in cells:
             reason, _ = reason_and_others(each, leading_fit(cells[each.cell]).notices)
-            said = " ".join(map(sentence, filter(None, [reason, vouching(each)])))
+            parts = reason, vouching(each), cell_type_and_reason(each)
+            said = " ".join(map(sentence, filter(None, parts)))
             text = f"{each.cell}: {each.verdict.replace('_', ' ')}. {said}"
             lines.append(Text(text, style=_STYLES[each.verdict]))
             lines += [_notice(structs.replace(own, cell=each.cell)) for own in each.notices]
@@ -165,6 +190,9 @@ def _notices_of_fits(
                     warned[cell, each].append(label(fit))
                 elif fit is leading and each.code != "unconfirmed":  # which the legend has
                     noted[each].append(cell)
+    for fit in _within_saccades(result.paradigms, cells):
+        for each in fit.notices if fit not in cells[fit.cell] else ():
+            warned[fit.cell, each].append(label(fit))
     about = [(f"{cell} ({', '.join(names)})", each) for (cell, each), names in warned.items()]
     about += [(_listed_cells(names), each) for each, names in noted.items()]
     return [_notice(structs.replace(each, cell=names)) for names, each in about]
@@ -208,14 +236,19 @@ def _other_cells(result: Result, cells: Mapping[str, Sequence[Fit]]) -> list[Tex
     return [Text(text, style="yellow" if warned else "")]
 
 
-def _legend(shown: Sequence[Fit], cuts: str, all_fits: bool) -> list[str]:
+def _legend(shown: Sequence[Fit], result: Result, all_fits: bool) -> list[str]:
     single_trials, lines = any(fit.estimator == "rls" for fit in shown), []
     if not all_fits:
         which = "RLS fits, to single trials" if single_trials else "Global ensemble fits"
         lines.append(f"{which}. --all-fits adds the others.")
     if single_trials:
         lines.append("Intervals are 95% confidence intervals.")
-    meanings = [f"n: the {cuts} fitted"] * any(fit.trials for fit in shown)
+    cuts, several = result.trials.cuts, not all(map(is_within_saccades, result.paradigms))
+    smooth = f"the {cuts} of one paradigm alone" if several else f"the {cuts} fitted"
+    counted = dict.fromkeys(
+        "the saccades fitted" if is_within_saccades(fit) else smooth for fit in shown if fit.trials
+    )
+    meanings = [f"n: {', or '.join(counted)}"] * bool(counted)
     for name in quantities_of(shown):
         if name in QUANTITIES:  # a recorded channel is shown under its own name
             explained = name.replace("_", " ") if name in TERMS else meaning(name)

@@ -16,7 +16,7 @@ from acq.recording.signals import Converter
 from decoder.cells.recording_site import RecordingSite
 from decoder.notices import Notice
 from decoder.results import CycleAverage, Estimates, Fit, ReadoutScore, Tally
-from decoder.sentences import warnings_of_recording, with_effective_lag
+from decoder.sentences import truth_beside, warnings_of_recording
 from hardware.events import Alarm, Event, Gap, Samples
 
 _LOG_LINES = 500
@@ -43,6 +43,7 @@ class Board:
         self.readout: ReadoutScore | None = None
         self.warnings: list[Notice] = []  # about the recording as a whole
         self.trials = self.gaps = 0
+        self._absences: dict[str, tuple[int, int, int]] = {}  # by reason: start, gaps and samples
         self.ledger = RewardLedger(self.layout.rate_hz)
         self.decoded: dict[str, int] = {}  # how many trials each decoder has reported on
         self.concluded: set[str] = set()  # the decoders that have sent their last estimates
@@ -56,6 +57,8 @@ class Board:
         match event:
             case Samples():
                 self.traces.push(event)
+            case Gap() if "imported" in self.start.config:
+                self._count_absence(event)
             case Gap(first, count, reason):
                 self.gaps += 1
                 self._add_to_log(
@@ -84,14 +87,12 @@ class Board:
         """Decoders may each have a share of the cells, so estimates are merged by cell."""
         self.decoded[decoder] = estimates.number if estimates.trial else self.trials
         self.tally, self.choices = estimates.trials, estimates.choices
-        by_cell: dict[str, list[Fit]] = {}
-        for fit in estimates.fits:
-            by_cell.setdefault(fit.cell, []).append(fit)
-        for name, fits in by_cell.items():
+        paradigms = _by_cell(estimates.paradigms)
+        for name, fits in _by_cell(estimates.fits).items():
             cell = self.cells.get(name)
             # The last estimates repeat those of cells that were left long ago.
             if cell and (estimates.trial or cell.site == self.sites - 1 or not cell.fits):
-                cell.update(estimates.trials, fits)
+                cell.update(estimates, fits, paradigms.get(name, []))
         for progress in estimates.progress:
             if progress.cell in self.cells:
                 self.cells[progress.cell].progress = progress
@@ -124,7 +125,8 @@ class Board:
         return banner(cell.progress, ended, cell.notices)
 
     def truth(self, cell: CellEstimates) -> dict[str, float]:
-        return with_effective_lag(self.layout.truth.get(self.layout.units[cell.unit].cell, {}))
+        known = self.layout.truth.get(self.layout.units[cell.unit].cell, {})
+        return truth_beside(cell.fits.get("rls"), known)
 
     def _begin_site(self) -> None:
         site, self.sites = self.sites, self.sites + 1
@@ -133,6 +135,29 @@ class Board:
                 name = f"{unit.cell}#{site + 1}" if site else unit.cell
                 self.cells[name] = CellEstimates(name, index, site, self.analysis)
 
+    def _count_absence(self, gap: Gap) -> None:
+        """An imported file may hold only its trials, so its gaps are no fault and share a line."""
+        rate_hz = self.layout.rate_hz
+
+        def line(first: int, gaps: int, samples: int) -> tuple[float, str, str]:
+            counted = f"{gaps} gap{'s' * (gaps != 1)}, {samples / rate_hz:.1f} s in all"
+            return first / rate_hz, "notice", f"{counted}: {gap.reason}"
+
+        first, gaps, samples = before = self._absences.get(gap.reason, (gap.first, 0, 0))
+        self._absences[gap.reason] = after = first, gaps + 1, samples + gap.count
+        if line(*before) in self.log:
+            self.log[self.log.index(line(*before))] = line(*after)
+        else:
+            self.log.append(line(*after))
+        self.version += 1
+
     def _add_to_log(self, sample: int, kind: str, text: str) -> None:
         self.log.append((sample / self.layout.rate_hz, kind, text))
         self.version += 1
+
+
+def _by_cell(fits: list[Fit]) -> dict[str, list[Fit]]:
+    found: dict[str, list[Fit]] = {}
+    for fit in fits:
+        found.setdefault(fit.cell, []).append(fit)
+    return found

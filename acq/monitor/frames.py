@@ -8,9 +8,8 @@ from acq.bus.messages import Health, RewardTotals
 from acq.monitor import cell_texts, plots, population_plots, response_plots, trace_plots
 from acq.monitor.board import Board
 from acq.monitor.cell import CellEstimates
+from acq.monitor.conditions import default_condition, listed
 from acq.monitor.feed import Feed
-from decoder.cells.recording_site import RecordingSite
-from decoder.condition import Condition
 from decoder.notices import Notice, in_full
 from decoder.results import Tally
 from decoder.sentences import reason_and_others
@@ -74,14 +73,14 @@ def _traces(board: Board, cell: CellEstimates | None, ask: FrameRequest) -> Json
 
 def _panels(board: Board, cell: CellEstimates | None, condition: str) -> Json:
     site, asked = board.site(cell), condition
-    conditions = _conditions(site)
+    conditions = listed(site)
     if condition not in conditions:
-        condition = _default_condition(conditions, cell, site)
+        condition = default_condition(conditions, cell)
     out: Json = {
         "cell": cell and cell.name,
         "cuts": board.tally.cuts,
         "condition": condition,
-        "conditions": [_count(site, name) for name in conditions] if site else [],
+        "conditions": [(name, each.accepted, each.rejected) for name, each in conditions.items()],
         "tally": _usable(board.tally) if board.tally.cuts == "seconds" else "",
         "choices": board.choices,
         "cells": [cell_texts.row(board, each) for each in board.cells.values()],
@@ -100,6 +99,9 @@ def _panels(board: Board, cell: CellEstimates | None, condition: str) -> Json:
         out["plots"] |= plots.richer_model(cell.richer) if cell.richer else {}
         out["richer"] = cell_texts.richer_gain(cell)
         out["sine"] = cell_texts.sine(board.cycles.get((cell.name, condition)))
+        out["paradigms"] = cell_texts.paradigms(cell)
+        out["saccadic"], out["in_saccades"] = cell_texts.saccadic(cell), cell.in_saccades
+        out["fitted"] = response_plots.is_fitted(site, cell, conditions.get(condition))
         out["verdict"] = board.verdict(cell)
         out["remarks"] = cell_texts.remarks(board, cell)
         out["quantities"] = cell_texts.headings(cell, truth)
@@ -115,54 +117,8 @@ def _panels(board: Board, cell: CellEstimates | None, condition: str) -> Json:
     return out
 
 
-def _conditions(site: RecordingSite | None) -> dict[str, Condition]:
-    """By direction and then by speed. Where trials do not repeat, most are not worth a row."""
-    if site is None:
-        return {}
-    shown = (
-        site.leading.count.conditions
-        if site.leading.plan.analysis.repeats
-        else site.leading.estimator.averaged()
-    )
-
-    def order(each: Condition) -> tuple[bool, bool, float, float, str]:
-        place = each.direction_deg or 0, each.speed_deg_s or 0
-        return each.survey, bool(each.pulses), *place, each.name
-
-    conditions = sorted((site.leading.count.conditions[name] for name in shown), key=order)
-    return {each.name: each for each in conditions}
-
-
 def _usable(tally: Tally) -> str:
     return f"none; {tally.usable_seconds or 0:.0f} of {tally.seconds or 0:.0f} s used"
-
-
-def _count(site: RecordingSite, condition: str) -> tuple[str, int, dict[str, int]]:
-    ensemble = site.leading.estimator.ensembles.get(condition)
-    return (
-        condition,
-        ensemble.trials if ensemble else 0,
-        dict(site.leading.count.rejected.get(condition, {})),
-    )
-
-
-def _default_condition(
-    conditions: dict[str, Condition], cell: CellEstimates | None, site: RecordingSite | None
-) -> str:
-    """The fastest condition along the cell's axis, which unlike its best one stays put.
-
-    Under a designed schedule that has few trials, so it is the waveform that has most.
-    """
-    if site and (designed := [name for name, each in conditions.items() if each.pulses]):
-        return max(designed, key=lambda name: _count(site, name)[1])
-    fit = cell.fits.get("ensemble") if cell else None
-
-    def rank(name: str) -> tuple[bool, bool, float]:
-        each = conditions[name]
-        along = fit is not None and each.direction_deg == fit.axis_deg
-        return not each.survey, along, each.speed_deg_s or 0
-
-    return max(conditions, key=rank, default="")
 
 
 def _alarms(board: Board) -> list[Notice]:

@@ -13,6 +13,7 @@ Span = tuple[float, float]
 Layer = dict[str, list[float]]
 
 COEFFICIENT_DECIMALS = 12  # that of jerk is some millionths
+_WILD_WIDTHS = 8  # of the latest interval
 
 
 class Plot(Struct):
@@ -53,7 +54,7 @@ def convergence(cell: CellEstimates, truth: dict[str, float]) -> dict[str, Plot]
     for index, (quantity, (place, shown)) in enumerate(cell.shown().items()):
         known = [truth[quantity]] if quantity in truth else []
         values = rows[:, :, index]
-        ensemble, rls = values[len(values) // 6 :].transpose(1, 0, 2)
+        ensemble, rls = _settled(values[len(values) // 6 :]).transpose(1, 0, 2)
         plot = plots[place] = Plot(x, span(ensemble[:, 0], rls, known, margin=0.25))
         plot.y_label = shown.unit
         plot.x_label = "time (s)" if cell.cuts == "seconds" else f"{cell.cuts} presented"
@@ -65,6 +66,14 @@ def convergence(cell: CellEstimates, truth: dict[str, float]) -> dict[str, Plot]
         if known:
             plot.layers["truth"] = layer(x, known * 2, None, COEFFICIENT_DECIMALS)
     return plots
+
+
+def _settled(values: np.ndarray) -> np.ndarray:
+    """Without the rows from before the paradigm that determines this quantity had begun."""
+    widths = values[:, -1, 2] - values[:, -1, 1]  # of RLS's intervals
+    if not (len(widths) and widths[-1] > 0):
+        return values
+    return values[widths <= _WILD_WIDTHS * widths[-1]]
 
 
 def readout(score: ReadoutScore) -> Plot:

@@ -6,8 +6,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from acq.monitor.cell import CellEstimates
+from acq.monitor.conditions import Listed, listed
 from acq.monitor.plots import Plot, Span, layer, span, ticks
 from acq.monitor.quantities import places
+from decoder.cells.cut_series import CutSeries
 from decoder.cells.recording_site import RecordingSite
 from decoder.fitting.averages.ensemble import RASTER_TRIALS, Ensemble
 from decoder.fitting.averages.ensemble_fits import stand_apart
@@ -15,6 +17,7 @@ from decoder.fitting.averages.lag_scan import LagScan
 from decoder.fitting.single_trials.design import unit_vectors
 from decoder.fitting.single_trials.excerpt import excerpt
 from decoder.results import CycleAverage, Fit
+from decoder.settings import Analysis
 from decoder.signal.cycles import harmonics
 from decoder.terms import QUANTITIES
 
@@ -31,19 +34,33 @@ def responses(
     plots = {name: Plot() for name in ("raster", "average", "components", "cd", "tuning")}
     if site is None:
         return plots
-    averaged = site.leading.estimator.averaged()
+    chosen = listed(site).get(condition)
+    series = chosen.series if chosen else site.leading
+    averaged = series.estimator.averaged()
     global_fit, rls = cell.fits.get("ensemble"), cell.fits.get("rls")
     ensemble = averaged.get(condition)
-    plots["tuning"] = _tuning(list(averaged.values()), cell, ensemble)
+    if not cell.in_saccades:  # the mean rates leave its bursts out
+        plots["tuning"] = _tuning(list(averaged.values()), cell, ensemble)
     if ensemble:
         plots["raster"] = _raster(ensemble, cell.unit)
     if cycle := cycles.get((cell.name, condition)):
         plots |= _cycle(cycle)
     elif ensemble and global_fit and global_fit.axis_deg is not None:
-        plots |= _average(site, ensemble, cell.unit, global_fit)
-    elif rls and rls.cd is not None and site.leading.estimator.recent:
-        plots |= _latest_trace(site, cell.unit, rls)
+        plots |= _average(series, ensemble, cell, global_fit, is_fitted(site, cell, chosen))
+    elif rls and rls.cd is not None:
+        plots |= _latest_trace(site, cell, rls)
+    if cell.in_saccades:
+        plots["average"].caption = "between saccades"
     return plots
+
+
+def is_fitted(site: RecordingSite | None, cell: CellEstimates, chosen: Listed | None) -> bool:
+    """Whether the decoder fits this condition's average, or will once there is one."""
+    if site is None or chosen is None:
+        return not cell.in_saccades
+    return chosen.series is site.leading and not (
+        cell.in_saccades or site.leading.estimator.fixating
+    )
 
 
 def _window_ms(ensemble: Ensemble) -> tuple[float, float]:
@@ -59,20 +76,24 @@ def _raster(ensemble: Ensemble, unit: int) -> Plot:
 
 
 def _average(
-    site: RecordingSite, ensemble: Ensemble, unit: int, global_fit: Fit
+    series: CutSeries, ensemble: Ensemble, cell: CellEstimates, global_fit: Fit, fitted: bool
 ) -> dict[str, Plot]:
-    """The reconstruction is that of the condition's own fit."""
-    analysis = site.leading.plan.analysis
-    analysis = analysis if global_fit.lags_ms == analysis.lags_ms else analysis.widened()
-    axis, units, x = unit_vectors(global_fit.axis_deg or 0), np.array([unit]), _window_ms(ensemble)
+    """The reconstruction is that of the condition's own fit, if the decoder has `fitted` it."""
+    analysis, estimator = series.plan.analysis, series.estimator
+    analysis = analysis.widened() if fitted and global_fit.lags_ms != analysis.lags_ms else analysis
+    axis, units, x = (
+        unit_vectors(global_fit.axis_deg or 0),
+        np.array([cell.unit]),
+        _window_ms(ensemble),
+    )
     average, time_ms = ensemble.along(axis, units, analysis), np.array(ensemble.window.firing_ms)
     shown = np.where(average.usable, 1, np.nan)
     rate = average.rate[:, 0] * shown
     plots = {"average": Plot(x, span(rate, 0), {"firing": layer(time_ms, rate)})}
-    if site.leading.estimator.fixating:
+    if not fitted:
         return plots
-    apart = analysis.guard_ensemble and stand_apart(site.leading.estimator.pooled())
-    others = [each.along(axis, units, analysis, apart) for each in site.leading.estimator.pooled()]
+    apart = analysis.guard_ensemble and stand_apart(estimator.pooled())
+    others = [each.along(axis, units, analysis, apart) for each in estimator.pooled()]
     if not (average.enough and any(each.enough for each in others)):
         return plots
     scan, pooled = LagScan([average]), LagScan([each for each in others if each.enough], apart)
@@ -92,7 +113,7 @@ def _average(
     parts = average.design(best) * scan.coefficients[best, :, 0] * shown[:, None]
     plots["average"].layers["model"] = layer(time_ms, parts.sum(axis=1))
     plots["average"].caption = f"CD {cd[best]:.2f}"
-    plots["components"] = _components(global_fit, x, time_ms, parts)
+    plots["components"] = _components(cell.quantities, analysis, x, time_ms, parts)
     curves |= {"local": layer(analysis.lags, cd), "best": layer([analysis.lags[best]], [cd[best]])}
     return plots
 
@@ -118,23 +139,31 @@ def _cycle(cycle: CycleAverage) -> dict[str, Plot]:
     return plots
 
 
-def _latest_trace(site: RecordingSite, unit: int, rls: Fit) -> dict[str, Plot]:
-    trials = list(site.leading.estimator.recent)[-_LATEST_TRIALS:]
-    found = excerpt(trials, unit, rls, site.leading.plan.analysis)
+def _latest_trace(site: RecordingSite, cell: CellEstimates, rls: Fit) -> dict[str, Plot]:
+    series, analysis = site.rows_of(rls)
+    if not (trials := list(series.estimator.recent)[-_LATEST_TRIALS:]):
+        return {}
+    found = excerpt(trials, cell.unit, rls, analysis)
     time_s, x = found.time_s, (float(found.time_s[0]), float(found.time_s[-1]))
-    fitted = found.parts.sum(axis=1).clip(0)
-    layers = {"firing": layer(time_s, found.rate), "model": layer(time_s, fitted)}
-    return {
-        "average": Plot(x, span(found.rate, 0), layers, x_label="time (s)"),
-        "components": _components(rls, x, time_s, found.parts, "time (s)"),
-    }
+    firing = Plot(x, span(found.rate, 0), {"firing": layer(time_s, found.rate)}, x_label="time (s)")
+    if cell.in_saccades:  # which are masked here, so its fit does not apply
+        return {"average": firing}
+    firing.layers["model"] = layer(time_s, found.parts.sum(axis=1).clip(0))
+    parts = _components(cell.quantities, analysis, x, time_s, found.parts)
+    parts.x_label = firing.x_label
+    return {"average": firing, "components": parts}
 
 
-def _components(fit: Fit, x: Span, time: np.ndarray, parts: np.ndarray, x_label: str = "") -> Plot:
-    named = places(fit.coefficients)
-    layers = {place: layer(time, y) for place, y in zip(named.values(), parts.T, strict=False)}
+def _components(
+    quantities: Sequence[str], analysis: Analysis, x: Span, time: np.ndarray, parts: np.ndarray
+) -> Plot:
+    """`parts` has the terms of the analysis, which may be fewer than the cell's `quantities`."""
+    terms = *analysis.terms, "bias"
+    place_of = places(dict.fromkeys([*quantities, *terms]))
+    named = {term: place_of[term] for term in terms}
+    layers = {place: layer(time, y) for place, y in zip(named.values(), parts.T, strict=True)}
     labels = {place: QUANTITIES[name].symbol for name, place in named.items()}
-    return Plot(x, span(parts), layers, x_label=x_label, labels=labels)
+    return Plot(x, span(parts), layers, labels=labels)
 
 
 def _tuning(shown: Sequence[Ensemble], cell: CellEstimates, chosen: Ensemble | None) -> Plot:

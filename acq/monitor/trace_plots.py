@@ -62,9 +62,8 @@ def _circle(radius: float) -> Layer:
 
 def _fastest_deg_s(board: Board, recent: Recent) -> float:
     """The end of a scale that holds the stimulus, the head and the eye, but for its saccades."""
-    asked = [
-        each.speed_deg_s or 0 for each in board.session.sites[-1].leading.count.conditions.values()
-    ]
+    counts = [series.count for series in board.session.sites[-1].alike()]
+    asked = [each.speed_deg_s or 0 for count in counts for each in count.conditions.values()]
     eye = np.sort(np.fmax(np.hypot(*recent.velocity.T), 0))  # a lost sample counts as still
     smooth = eye[len(eye) * _SMOOTH_PERCENT // 100]
     measured = max(*map(_largest, [recent.stimulus, *recent.head.values()]), smooth, 20)

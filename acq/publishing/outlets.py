@@ -5,10 +5,12 @@ from collections import deque
 from typing import Any, get_args
 
 from acq.events import Abort, Start, Trial
-from decoder.results import Estimates, Verdict
+from decoder.result_table import flat
+from decoder.results import CellTypeName, Estimates, Verdict, is_within_saccades
 from hardware.events import Event, Samples
 
 VERDICTS: tuple[str, ...] = get_args(Verdict)
+CELL_TYPES: tuple[str, ...] = get_args(CellTypeName)
 _COEFFICIENTS = "velocity", "position", "acceleration", "jerk", "head_velocity", "slide", "bias"
 _BOUNDS = "", "_low", "_high"
 #: The channels of the stream of estimates. New ones go at the end.
@@ -16,6 +18,7 @@ LABELS = (
     *("cell", "cell_changes", "trials", "verdict", "precision"),
     *("lag_ms", "lag_low_ms", "lag_high_ms"),
     *(f"{name}{bound}" for name in _COEFFICIENTS for bound in _BOUNDS),
+    *("cell_type", "in_saccades", *(f"saccade_velocity{bound}" for bound in _BOUNDS)),
 )
 
 _CLOCK_MEMORY_S = 3  # short enough that the drift between the two clocks does not matter
@@ -54,8 +57,9 @@ class RunOutlets:
         self._markers = pylsl.StreamOutlet(self._info(f"{name} trials", "Markers", 1, "string"))
         info = self._info(f"{name} estimates", "Estimates", len(LABELS), "double64")
         info.set_channel_labels(list(LABELS))
-        for group, tag, texts in ("cells", "cell", self._cells), ("verdicts", "verdict", VERDICTS):
-            element = info.desc().append_child(group)
+        lists = {"cell": self._cells, "verdict": VERDICTS, "cell_type": CELL_TYPES}
+        for tag, texts in lists.items():
+            element = info.desc().append_child(f"{tag}s")
             for text in texts:
                 element.append_child_value(tag, text)
         self._estimates = pylsl.StreamOutlet(info)
@@ -87,6 +91,7 @@ def estimate_rows(estimates: Estimates, numbers: dict[str, int]) -> list[list[fl
         for fit in reversed(estimates.fits)
         if (fit.estimator, fit.scope, fit.model, fit.condition) == ("rls", "global", "eye", None)
     }
+    saccadic = {fit.cell: fit for fit in estimates.paradigms if is_within_saccades(fit)}
     rows = []
     for progress in estimates.progress:
         cell, changes = progress.cell, 0
@@ -99,10 +104,15 @@ def estimate_rows(estimates: Estimates, numbers: dict[str, int]) -> list[list[fl
             "verdict": VERDICTS.index(progress.verdict),
             "precision": progress.precision,
         }
+        if kind := progress.cell_type.name:
+            values["cell_type"] = CELL_TYPES.index(kind)
+        if fit := saccadic.get(progress.cell):
+            values |= flat("saccade_velocity", fit.coefficients["velocity"])
         if fit := fits.get(progress.cell):
+            values["in_saccades"] = float(is_within_saccades(fit))
             for label in "trials", "lag_ms", "lag_low_ms", "lag_high_ms":
                 values[label] = getattr(fit, label)
             for name, each in fit.coefficients.items():
-                values |= {name: each.value, f"{name}_low": each.low, f"{name}_high": each.high}
+                values |= flat(name, each)
         rows.append([math.nan if (v := values.get(label)) is None else v for label in LABELS])
     return rows

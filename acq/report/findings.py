@@ -72,6 +72,7 @@ class Findings:
     faults: list[Fault] = field(default_factory=list)
     progress: Progress | None = None
     cycles: list[CycleAverage] = field(default_factory=list)
+    paradigms: list[Fit] = field(default_factory=list)
 
     @property
     def preferred_speed(self) -> float | None:
@@ -111,6 +112,7 @@ def findings(models: Sequence[FittedCell]) -> Findings:
         data_sets,
         progress=cell.progress,
         cycles=cell.cycles,
+        paradigms=cell.paradigms,
     )
 
 

@@ -7,6 +7,7 @@ from msgspec import structs
 
 from acq.analysis.session import Session
 from acq.report.responses import Averaged, FittedCell, Response
+from decoder.cells.cut_series import CutSeries
 from decoder.cells.findings import SiteFindings
 from decoder.cells.recording_site import RecordingSite
 from decoder.fitting.averages import directions, groups
@@ -15,7 +16,7 @@ from decoder.fitting.averages.ensemble_fits import View
 from decoder.fitting.averages.traces import SIGNALS, Traces
 from decoder.fitting.single_trials.design import unit_vectors
 from decoder.fitting.single_trials.excerpt import excerpt
-from decoder.results import CycleAverage, Fit, Result, finite
+from decoder.results import CycleAverage, Fit, Result, finite, is_within_saccades
 from hardware.events import Event
 
 _HISTORY_GROWTH = 1.15  # the fits are noted each time that the trials have grown by this
@@ -26,17 +27,17 @@ class Gatherer:
 
     def __init__(self, session: Session, drawn: int) -> None:
         self.session, self._drawn = session, drawn
-        self._history: dict[RecordingSite, list[list[list[Fit]]]] = defaultdict(list)
-        self._noted: dict[RecordingSite, int] = {}
+        self._history: dict[CutSeries, list[list[list[Fit]]]] = defaultdict(list)
+        self._noted: dict[CutSeries, int] = {}
 
     def feed(self, event: Event) -> None:
         for epoch in self.session.feed(event):
-            site = self.session.sites[-1]
-            estimator = site.leading.estimator
-            if self._drawn and estimator.trials >= _HISTORY_GROWTH * self._noted.get(site, 12):
-                self._noted[site] = estimator.trials
+            series = self.session.sites[-1].leading
+            estimator = series.estimator
+            if self._drawn and estimator.trials >= _HISTORY_GROWTH * self._noted.get(series, 12):
+                self._noted[series] = estimator.trials
                 cells = estimator.fits(epoch.condition.name, checked=False)[: self._drawn]
-                self._history[site].append([cell.fits[:2] for cell in cells])
+                self._history[series].append([cell.fits[:2] for cell in cells])
 
     def cells(self, result: Result) -> list[FittedCell]:
         """`result` is the session's, whose cycles have the final gain of the eye."""
@@ -60,11 +61,13 @@ class Gatherer:
                 if view.average(each, np.array([unit])).enough
             ]
         rare = {each.condition.name for each in {*estimator.series()} - {*estimator.pooled()}}
-        earlier = [fit for cells in self._history[site] if drawn for fit in cells[index]]
-        shown = drawn and not responses and cell.rls.weights is not None
+        smooth = drawn and not is_within_saccades(cell.rls.fit)
+        earlier = [fit for cells in self._history[site.leading] if smooth for fit in cells[index]]
+        shown = smooth and not responses and cell.rls.weights is not None
+        series, analysis = site.rows_of(cell.rls.fit)
         return FittedCell(
             name,
-            cell.rls.analysis,
+            view.analysis if view else site.leading.plan.analysis,
             sorted(responses, key=_order),
             cell.fits,
             earlier + cell.fits[:2],
@@ -75,9 +78,11 @@ class Gatherer:
                 for own in each.cells
                 if own.cell == name
             ],
-            excerpt(estimator.recent, unit, cell.rls.fit, cell.rls.analysis) if shown else None,
+            excerpt(series.estimator.recent, unit, cell.rls.fit, analysis) if shown else None,
             bool(view and view.apart),
             frozenset(rare),
+            [fit for fit in found.paradigms if fit.cell == name],
+            bool(site.lenders()),
         )
 
 

@@ -6,12 +6,21 @@ from msgspec import structs
 
 from acq.report.findings import Findings
 from acq.report.formatting import with_interval
-from acq.report.tables.listings import sine_row
+from acq.report.tables.listings import paradigm_row, sine_row
 from acq.report.tables.table import Row
 from decoder.notices import Notice, in_full, with_code
 from decoder.result_table import UNCONFIRMED
-from decoder.results import Fit, Progress, estimates_of, fault_notice, leading_fit
+from decoder.results import (
+    Fit,
+    Progress,
+    estimates_of,
+    fault_notice,
+    has_numbers,
+    is_within_saccades,
+    leading_fit,
+)
 from decoder.sentences import (
+    cell_type_and_reason,
     confirmation,
     meaning,
     reason_and_others,
@@ -35,7 +44,9 @@ class Headline(NamedTuple):
     estimator: str
     facts: list[str]
     reason: str
+    cell_type: str
     estimates: list[ShownEstimate]
+    paradigms: list[Row]
     sines: list[Row]
     checks: list[str]  # the instrumental variable and the test of fit, in sentences
     warnings: list[str]
@@ -54,12 +65,23 @@ def headline(cell: Findings) -> Headline:
     checks = [f"{UNCONFIRMED} {with_code(each)}" for each in others if each.code == "unconfirmed"]
     checks += [sentence(text) for text in said if text]
     rest = [each for each in problem_notices(cell) + others if each.code != "unconfirmed"]
+    beside = [] if is_within_saccades(fit) else cell.paradigms
+    beside = sorted(beside, key=lambda each: not is_within_saccades(each))
+    rest += [
+        structs.replace(notice, cell="in saccades")
+        for each in filter(is_within_saccades, beside)
+        for notice in each.notices
+    ]
+    estimator = "RLS" if fit.estimator == "rls" else "Ensemble"
+    cell_type = cell_type_and_reason(cell.progress)
     return Headline(
-        "RLS" if fit.estimator == "rls" else "Ensemble",
+        "Within saccades" if is_within_saccades(fit) else estimator,
         facts,
         sentence(reason),
+        cell_type and sentence(cell_type),
         _estimates(fit, cell.progress),
-        list(map(sine_row, cell.cycles)),
+        [paradigm_row(each, fit) for each in beside if has_numbers(each)],
+        [] if is_within_saccades(fit) else list(map(sine_row, cell.cycles)),
         checks,
         [in_full(each) for each in rest if each.severity != "note"],
         [in_full(each) for each in rest if each.severity == "note"],

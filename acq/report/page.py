@@ -23,7 +23,7 @@ from acq.report.tables.summaries import half_width, lowest
 from acq.report.tables.table import ReportTable, Row, Spread, Value
 from decoder.fitting.averages.checks import NAMES
 from decoder.notices import Notice, in_full
-from decoder.results import estimates_of, has_numbers, tally_line
+from decoder.results import estimates_of, has_numbers, is_within_saccades, tally_line
 
 _MOST_CELLS = 200  # that get a section without having figures
 
@@ -75,7 +75,7 @@ def render(
 
 def _not_shown(cells: Sequence[Findings]) -> set[str]:
     """The tables that are too long for a page, or that would only repeat its opening."""
-    names = {"fits", "responses"}
+    names = {"fits", "paradigms", "responses"}
     if len(cells) == 1:
         names |= {"sines"} if cells[0].timings else {"sines", "cells"}
     return names
@@ -149,6 +149,8 @@ def _label(data_set: DataSet) -> str:
     fit = data_set.fit
     if fit.scope == "local":
         return str(fit.condition)
+    if is_within_saccades(fit):
+        return "within saccades"
     if fit.condition:
         return f"global: {fit.condition}"
     return "RLS" if fit.estimator == "rls" else "global"

@@ -8,6 +8,7 @@ from acq.report.findings import DataSet, Findings
 from acq.report.tables.table import Value
 from decoder.condition import DESIGNED
 from decoder.fitting.averages.groups import ANTI_PREFERRED, KINDS, SHUTTER
+from decoder.results import is_within_saccades
 
 MODELS = {"eye": "eye movement", "retinal_error": "retinal error"}
 
@@ -16,7 +17,7 @@ _CARDINAL: dict[float, str] = {0: "rightward", 90: "upward", 180: "leftward", 27
 
 @dataclass(frozen=True)
 class Population:
-    """The cells of one area under one model. Only fits that have numbers are data sets."""
+    """The cells of one area under one model. Only smooth fits with numbers are data sets."""
 
     area: str
     model: str
@@ -33,6 +34,7 @@ class Population:
             if (each.fit.model, each.fit.scope, each.fit.estimator)
             == (self.model, scope, estimator)
             and each.fit.cd is not None
+            and not is_within_saccades(each.fit)
             and not (each.condition and each.condition.survey)
         ]
 

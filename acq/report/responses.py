@@ -73,6 +73,8 @@ class FittedCell:
     excerpt: Excerpt | None = None  # if it has no responses
     apart: bool = False  # in its global fits, each condition has a baseline of its own
     rare: frozenset[str] = frozenset()  # conditions with too few trials to be in its global fit
+    paradigms: list[Fit] = field(default_factory=list)
+    joined: bool = False  # its RLS fit has taken in other series besides that of its responses
 
     @property
     def pooled(self) -> list[Response]:

@@ -10,9 +10,10 @@ from decoder.cells.isolation import Isolation, IsolationChanges, StartingPositio
 from decoder.results import Fault, FaultKind
 from decoder.signal.epochs import BASELINE_MS, Epoch
 from decoder.signal.faults import ResponseCheck, VelocityCheck
+from decoder.signal.filters import spread
 from decoder.signal.head import HeadMovementCheck
 from decoder.signal.sweep import FLAWS
-from decoder.thresholds import CROWD_LOST_SHARE
+from decoder.thresholds import CROWD_LOST_SHARE, SACCADE_LAGS_MS
 
 _TO_ALARM = {"velocity": 2, "response": 4}  # trials in a row
 _SAME_FAULT_S = 30.0  # a bouncing marker that comes back sooner has not been mended
@@ -84,7 +85,9 @@ class FaultDetector:
             return []
         firing = sweep.window.firing_ms
         counts = sweep.counts[sweep.in_window]
-        self.isolation.add_intervals(counts[:, self._units])
+        in_saccade = spread((sweep.flaws & FLAWS["saccade"]) > 0, SACCADE_LAGS_MS[1], 0)
+        # A burst in a saccade has short intervals by right.
+        self.isolation.add_intervals(counts[:, self._units] * ~in_saccade[sweep.in_window, None])
         if epoch.kind == "seconds":
             if rows is None or predicted is None:
                 return []

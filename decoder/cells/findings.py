@@ -18,8 +18,7 @@ from decoder.fitting.single_trials.reporting import RlsFit
 from decoder.notices import Notice, add_notices, note, warning
 from decoder.results import CycleAverage, Fault, Fit, fault_notice, has_numbers
 from decoder.signal import paradigms
-from decoder.signal.epochs import ESTABLISHED_CUTS
-from decoder.thresholds import CHANGE_SHARE, SHORTEST_PARADIGM_S
+from decoder.thresholds import CHANGE_SHARE
 
 _WHOLE_ENTERS = note("choice", "the time outside the trials and cycles enters the RLS fit too")
 
@@ -37,9 +36,9 @@ class SiteFindings:
 def findings(site: RecordingSite, aim: Aim, only: str | None = None) -> SiteFindings:
     """With `only`, as after a trial, the local fits and the cycles are just that condition's."""
     leading, choices = site.leading, list(site.leading.plan.notes)
-    cells, whole = leading.estimator.fits(only), _whole(site)
+    cells, whole = leading.estimator.fits(only), site.whole()
     own = [cell.rls for cell in cells]
-    for series in _lenders(site, whole):
+    for series in site.lenders():
         other_cuts = site.other_cuts()
         overlap: Overlap = "all" if site.is_among_seconds(leading) else "none"
         for cell, other in zip(cells, series.estimator.rls_fits(only is None), strict=True):
@@ -81,22 +80,6 @@ def findings(site: RecordingSite, aim: Aim, only: str | None = None) -> SiteFind
     )
 
 
-def _whole(site: RecordingSite) -> CutSeries | None:
-    """The series of seconds, if it has anything that the leading series has not."""
-    whole, leading = site.series.get("seconds"), site.leading
-    if whole is None or whole.count.usable_seconds < SHORTEST_PARADIGM_S:
-        return None
-    only_more_sines = whole.count.seconds < leading.count.seconds + SHORTEST_PARADIGM_S
-    return None if leading.plan.sine and only_more_sines else whole
-
-
-def _lenders(site: RecordingSite, whole: CutSeries | None) -> list[CutSeries]:
-    """The seconds, and any sines, unless their eye only counters the head."""
-    sines = [each for each in site.series.values() if each.plan.sine and not each.lacks_head_term]
-    established = [each for each in sines if each.count.presented >= ESTABLISHED_CUTS]
-    return [each for each in (whole, *established) if whole and each and each is not site.leading]
-
-
 def _report(cell: CellFits, rls: RlsFit) -> None:
     cell.rls, cell.fits[1] = rls, rls.fit
 
@@ -109,8 +92,7 @@ def _doubts(series: CutSeries) -> list[Notice]:
 def _cycles(site: RecordingSite, cells: list[CellFits], only: str | None) -> list[CycleAverage]:
     return [
         average
-        for series in site.series.values()
-        if series is site.leading or series.count.presented >= ESTABLISHED_CUTS
+        for series in site.established()
         for average in series.estimator.cycle_averages(cells, only)
     ]
 

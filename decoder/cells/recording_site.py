@@ -7,11 +7,13 @@ from msgspec import structs
 
 from decoder.cells.cut_series import CutSeries, Units
 from decoder.cells.fault_detector import Span
+from decoder.fitting.global_fit import disagree
 from decoder.fitting.saccadic import SaccadeResponses
-from decoder.results import Fault
+from decoder.results import Fault, Fit
 from decoder.settings import Analysis, Cuts
 from decoder.signal.epochs import ESTABLISHED_CUTS, Epoch, Series
 from decoder.signal.paradigms import Paradigms
+from decoder.thresholds import SHORTEST_PARADIGM_S
 
 _PRECEDENCE: tuple[Series, ...] = "trials", "sine trials", "cycles", "fixation trials"
 _STRAY_SHARE, _STRAY_AFTER_S = 0.2, 60
@@ -64,6 +66,50 @@ class RecordingSite:
         cuts = self.leading.plan.analysis.cuts
         return (each for each in self.series.values() if each.plan.analysis.cuts == cuts)
 
+    def established(self) -> list[CutSeries]:
+        """The leading series, and any other that has more than a few stray cuts."""
+        return [
+            each
+            for each in self.series.values()
+            if each is self.leading or each.count.presented >= ESTABLISHED_CUTS
+        ]
+
+    def whole(self) -> CutSeries | None:
+        """The series of seconds, if it has anything that the leading series has not."""
+        whole, leading = self.series.get("seconds"), self.leading
+        if whole is None or whole.count.usable_seconds < SHORTEST_PARADIGM_S:
+            return None
+        only_more_sines = whole.count.seconds < leading.count.seconds + SHORTEST_PARADIGM_S
+        return None if leading.plan.sine and only_more_sines else whole
+
+    def lenders(self) -> list[CutSeries]:
+        """The series whose RLS fits are joined to the leading one's.
+
+        They are the seconds, and any sines, unless their eye only counters the head.
+        """
+        if (whole := self.whole()) is None:
+            return []
+        sines = [each for each in self.established() if each.plan.sine and not each.lacks_head_term]
+        return [each for each in (whole, *sines) if each is not self.leading]
+
+    def rows_of(self, fit: Fit) -> tuple[CutSeries, Analysis]:
+        """The series to lay an RLS fit over, and its analysis with the terms of that fit.
+
+        If position counts from the start of each trial, K and the bias hold for other times only
+        if the cell is as sensitive to where a trial starts.
+        """
+        terms, series = tuple(term for term in fit.coefficients if term != "bias"), self.leading
+        own, static, k = series.plan.analysis, fit.static_position, fit.coefficients.get("position")
+        holds_throughout = not own.relative or (static and k and not disagree(static, k))
+        if holds_throughout or set(terms) != set(own.terms):
+            series = self.whole() or series
+        return series, series.plan.analysis.model_copy(update={"terms": terms})
+
+    def series_name(self, epoch: Epoch) -> Series:
+        """Unless the cuts are left to choose, all of one kind share a series."""
+        by_kind = "cuts" not in self._asked.choose
+        return epoch.kind if by_kind and epoch.kind != "saccades" else epoch.series
+
     def other_cuts(self) -> int:
         """How many count towards the fewest trials of the goal, besides the leading series' own.
 
@@ -84,7 +130,7 @@ class RecordingSite:
             spans = [*self._left_out, *self._losses()]
             self.saccades.add(epoch, {span.unit for span in spans if span.touches(epoch)})
             return epoch
-        name = epoch.series if "cuts" in self._asked.choose else epoch.kind
+        name = self.series_name(epoch)
         series = self._series(name)
         if name == "seconds":
             epoch = replace(epoch, paradigm=self._paradigms.of(epoch))

@@ -92,7 +92,7 @@ def _verdict(
         return "unreliable", [*doubts, *fit.warnings][0], None
     if (precision := _precision(fit.coefficients[term])) is None:
         return "collecting", "it is too early to tell", None
-    known_to = f"{symbols([term])} is known to ±{precision:.0%}"
+    known_to = f"{symbols([term])} is known to ±{_percent(precision, aim.precision)}"
     # Of the interval, one part is chance, which more trials narrow, and the other is not.
     widening = rls.widened.get(term)
     lasting = widening.half_width / abs(fit.coefficients[term].value or 1) if widening else 0
@@ -178,6 +178,12 @@ def _text(rls: RlsFit, code: str) -> str:
 def _misfit(rls: RlsFit) -> str:
     other = "retinal_error" if rls.analysis.model == "eye" else "eye"
     return f"{_text(rls, 'model-departure')}; see the richer model's plots, or try --model {other}"
+
+
+def _percent(share: float, goal: float) -> str:
+    """With a digit more if it would look like the goal, or like nothing."""
+    rounded = f"{share:.0%}"
+    return f"{share:.1%}" if rounded in ("0%", f"{goal:.0%}") else rounded
 
 
 def _roughly(trials: int) -> str:

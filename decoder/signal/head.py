@@ -5,8 +5,8 @@ import numpy as np
 from decoder.settings import Analysis
 from decoder.signal.cycles import SLOWEST_DEG_S
 from decoder.signal.sweep import Sweep
+from decoder.thresholds import CANCELLED_GAIN
 
-_LEAST_GAIN = 0.15  # of any species' reflex
 _FEWEST_TRIALS, _LEAST_SHARE = 3, 0.1
 
 
@@ -26,7 +26,9 @@ class HeadMovementCheck:
             return
         self._turning += 1
         # Of either sign, since many rigs record the head inverted, to lie over the eye.
-        countered = abs(np.vdot(eye[valid], head[valid])) >= _LEAST_GAIN * np.sum(head[valid] ** 2)
+        countered = abs(np.vdot(eye[valid], head[valid])) >= CANCELLED_GAIN * np.sum(
+            head[valid] ** 2
+        )
         self._apart += stimulus_moves(sweep) or not countered
 
     def lacks_term(self, analysis: Analysis) -> bool:

@@ -43,6 +43,7 @@ def write(contents: Contents, fitted: FitColumns, path: Path) -> None:
         "rewards": contents.reward_columns(),
         "reward_totals": {key: np.nan if value is None else value for key, value in totals.items()},
         "fits": fitted.columns(),
+        "paradigms": fitted.paradigm_columns(),
     }
     small = {"rate_hz": contents.layout.rate_hz, details.VARIABLE: contents.details().json()}
     with path.open("wb") as file:

@@ -145,3 +145,6 @@ def _add_tables(nwb: Any, contents: Contents, fitted: FitColumns) -> None:
         module = nwb.create_processing_module("ecephys", "Firing, fitted to the eye's movement.")
         about = f"A row for each coefficient. The settings were {fitted.analysis}"
         module.add(table(DynamicTable, "fits", about, fitted.columns()))
+        if fitted.paradigms:
+            about = "A row for each coefficient of the fits to one paradigm, or to the saccades."
+            module.add(table(DynamicTable, "paradigms", about, fitted.paradigm_columns()))

@@ -131,6 +131,7 @@ export class CellList {
     const texts = COLUMNS.map((column) => entry(column, cell));
     return row("td", texts, {
       className: cell.verdict,
+      title: cell.type ?? "",
       ariaSelected: String(cell.name === this.chosen),
       onpointerdown: () => this.choose(cell.name), // the row may be gone before a click ends
     });

@@ -104,6 +104,8 @@ export class Overview {
     if (!cell) return null;
     const { words, colour } = VERDICTS[cell.verdict];
     const numbers = COLUMNS.slice(1).map((column) => [column.label, entry(column, cell)]);
-    return { rows: [[cell.name, words, colour], ["goal", cell.symbol], ...numbers], marker: this.box(i) };
+    const type = cell.type ? [["type", cell.type]] : [];
+    const rows = [[cell.name, words, colour], ...type, ["goal", cell.symbol], ...numbers];
+    return { rows, marker: this.box(i) };
   }
 }

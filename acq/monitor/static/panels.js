@@ -48,6 +48,7 @@ export function showPanels(panels, chooseCondition) {
   showQuantities(panels.quantities);
   showVerdict(panels);
   showRicher(panels);
+  showParadigms(panels);
   showChecks(panels.checks);
   showSine(panels.sine, panels.plots.components.layers);
   hideUnused(panels);
@@ -55,13 +56,15 @@ export function showPanels(panels, chooseCondition) {
 }
 
 // Once there is firing to show, a plot that only ramps can fill gives up its room.
-function hideUnused({ cuts, sine, plots, checks }) {
-  const ramps = cuts === "trials" && !sine.length;
+function hideUnused({ cuts, sine, plots, checks, fitted }) {
+  const ramps = cuts === "trials" && !sine.length && fitted;
   const filled = (name) => Object.values(plots[name].layers).some(({ x }) => x.length > 1);
   const settled = filled("average") && (!ramps || filled("cd"));
   for (const name of ["raster", "cd", "tuning"]) {
     $(`[data-plot="${name}"]`).parentNode.hidden = settled && !filled(name);
   }
+  const modelled = filled("components") || !filled("average");
+  $('[data-plot="components"]').parentNode.hidden = !modelled;
   const made = checks.flatMap(Object.values).some((passed) => typeof passed === "boolean");
   $("#checks").parentNode.hidden = settled && !made;
 }
@@ -89,6 +92,15 @@ function showRicher({ richer, plots }) {
   if (!richer) return;
   write("#richer-gain", richer.gain);
   write("#departures", richer.departures.length ? `⚠ ${richer.departures.join(", ")}` : "");
+}
+
+function showParadigms({ paradigms, saccadic, in_saccades }) {
+  $("#in-saccades").hidden = !in_saccades;
+  $("#paradigms").hidden = !paradigms.length;
+  fill($("#paradigms table"), paradigms, () =>
+    paradigms.map((texts, i) => row(i ? "td" : "th", texts)),
+  );
+  fill($("#saccadic"), saccadic, () => saccadic.map((text) => element("span", {}, text)));
 }
 
 function showChecks(columns) {

@@ -13,7 +13,7 @@ from acq.report.responses import FittedCell
 from decoder.cells import tuning
 from decoder.fitting.averages import checks
 from decoder.fitting.averages.lag_scan import LagScan
-from decoder.results import Fit, RicherModel, estimates_of
+from decoder.results import Estimate, Fit, RicherModel, estimates_of
 
 _MOST_NAMED = 12  # conditions in a legend
 
@@ -154,5 +154,5 @@ def _scans(cell: FittedCell) -> Iterator[tuple[LagScan, dict[str, object]]]:
 
 
 def _estimate(fit: Fit, name: str) -> tuple[float | None, ...]:
-    estimate = estimates_of(fit)[name]
+    estimate = estimates_of(fit).get(name, Estimate())
     return estimate.value, estimate.low, estimate.high

@@ -8,7 +8,7 @@ from acq.report.figures.drawing import Drawing
 from acq.report.findings import Findings
 from acq.report.population import MODELS
 from acq.report.responses import FittedCell
-from decoder.results import leading_fit
+from decoder.results import is_within_saccades, leading_fit
 
 
 def cell_drawings(models: list[FittedCell], found: Findings) -> Iterator[Drawing]:
@@ -47,15 +47,15 @@ def cell_drawings(models: list[FittedCell], found: Findings) -> Iterator[Drawing
             "middle, and near the diagonal on the right."
         )
         yield Drawing(f"residuals-{model}", caption, partial(cell_figures.residuals, cell))
-    yield Drawing(
-        "convergence",
-        "The global fits as trials came in.",
-        partial(cell_figures.convergence, first),
-    )
+    caption = "The global fits as trials came in."
+    caption += " Only the last RLS fit has the rest of the recording too." * first.joined
+    yield Drawing("convergence", caption, partial(cell_figures.convergence, first))
 
 
 def fit_drawings(cell: FittedCell) -> Iterator[Drawing]:
     """Those that open the page: the firing under its fit or over a cycle, and the test of fit."""
+    if is_within_saccades(leading_fit(cell.fits)):  # these figures leave the saccades out
+        return
     if cell.cycles:
         caption = "Cycle averages, with saccades masked."
         yield Drawing("cycles", caption, partial(unaveraged.cycle_averages, cell.cycles))

@@ -13,7 +13,7 @@ from acq.report.figures.drawing import GREY, RED
 from acq.report.responses import FittedCell, Response
 from acq.report.tables.table import Row
 from decoder.fitting.averages.traces import on_grid
-from decoder.results import Fit, leading_fit
+from decoder.results import Fit, is_within_saccades, leading_fit
 from decoder.signal import filters, regressors
 
 _MOST_COLUMNS = 6
@@ -124,7 +124,8 @@ def fit_to_draw(cell: FittedCell) -> Fit:
     ensemble, fit = cell.fits[0], leading_fit(cell.fits)
     numbers = fit.lag_ms, *(each.value for each in fit.coefficients.values())
     off_deg = abs(((fit.axis_deg or 0) - (ensemble.axis_deg or 0) + 180) % 360 - 180)
-    return ensemble if None in numbers or off_deg > _SAME_AXIS_DEG else fit
+    alike = list(fit.coefficients) == list(ensemble.coefficients) and not is_within_saccades(fit)
+    return fit if alike and None not in numbers and off_deg <= _SAME_AXIS_DEG else ensemble
 
 
 def fitted_rates(cell: FittedCell, fit: Fit) -> list[np.ndarray]:

@@ -97,10 +97,11 @@ def single_trials(procedure: Procedure) -> Iterator[str]:
                 "fitted about as well, and the coefficients' intervals allowed for all those lags"
             )
         yield from _checks(procedure)
-    if procedure.method.sine:
+    if procedure.method.sine or procedure.has_sines:
         yield (
             "sensitivity and phase came from sines fitted to the cycle averages of firing and eye "
-            "velocity, with jackknife intervals"
+            f"velocity, {'and of head velocity where the head turned, ' * procedure.turned}"
+            "with jackknife intervals"
         )
 
 

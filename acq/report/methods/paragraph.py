@@ -1,9 +1,10 @@
 """One paragraph for each way in which cells were analysed."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
-from acq.report.methods import estimation, preparation
+from acq.report.methods import estimation, paradigms, preparation
 from acq.report.methods.procedure import Procedure, together
 from acq.report.methods.wording import sentence
 
@@ -25,11 +26,15 @@ def paragraphs(procedures: Iterable[tuple[str, Procedure]], software: str) -> li
 
 
 def _text(procedure: Procedure, software: str) -> str:
+    smooth = replace(procedure, cells=procedure.cells - procedure.only_bursting)
     parts = [
         *estimation.model(procedure, software),
         *preparation.signals(procedure.method),
         *preparation.selection(procedure),
-        *(estimation.single_trials(procedure) if procedure.method.tracking else ()),
+        *(estimation.single_trials(smooth) if procedure.method.tracking and smooth.cells else ()),
+        *(paradigms.joining(procedure) if smooth.cells else ()),
+        *paradigms.within_saccades(procedure),
+        *paradigms.cell_types(procedure),
         *(estimation.averages(procedure) if procedure.averaged else ()),
         *estimation.other_model(procedure),
     ]

@@ -58,6 +58,15 @@ class Procedure:
     searches: Counter[range] = field(default_factory=Counter)  # the lags of RLS, in ms
     failed_checks: Counter[str] = field(default_factory=Counter)  # by the code of the notice
     smoothings_ms: Counter[float] = field(default_factory=Counter)
+    whole_s: float = 0.0  # the usable time of the seconds, if their fit was joined to these cuts'
+    joined_cycles: int = 0  # likewise, those of other sines
+    added_terms: frozenset[str] = frozenset()  # that only those had
+    has_sines: bool = False
+    turned: bool = False  # in a sine, the head did
+    paradigms: tuple[str, ...] = ()  # that were fitted alone
+    bursting: int = 0  # cells with a fit within saccades
+    only_bursting: int = 0  # those for which it is the reported one
+    named: int = 0  # cells that have a type
 
 
 def together(procedures: Sequence[Procedure]) -> Procedure:
@@ -84,4 +93,13 @@ def together(procedures: Sequence[Procedure]) -> Procedure:
         searches=sum((each.searches for each in procedures), Counter()),
         failed_checks=sum((each.failed_checks for each in procedures), Counter()),
         smoothings_ms=sum((each.smoothings_ms for each in procedures), Counter()),
+        whole_s=sum(each.whole_s for each in procedures),
+        joined_cycles=sum(each.joined_cycles for each in procedures),
+        added_terms=frozenset().union(*(each.added_terms for each in procedures)),
+        has_sines=any(each.has_sines for each in procedures),
+        turned=any(each.turned for each in procedures),
+        paradigms=tuple(dict.fromkeys(name for each in procedures for name in each.paradigms)),
+        bursting=sum(each.bursting for each in procedures),
+        only_bursting=sum(each.only_bursting for each in procedures),
+        named=sum(each.named for each in procedures),
     )

@@ -8,7 +8,7 @@ from acq.report.findings import DataSet, Findings
 from acq.report.tables.summaries import half_width
 from acq.report.tables.table import ReportTable, Row, Spread, Value
 from decoder.cells import tuning
-from decoder.results import CycleAverage, Estimate
+from decoder.results import CycleAverage, Estimate, Fit, estimates_of, sine_estimates
 from decoder.terms import QUANTITIES, unit_of
 
 
@@ -27,9 +27,16 @@ def listings(cells: Sequence[Findings]) -> list[ReportTable]:
             "sines",
             "Sines",
             "The eye's gain and phase are against the stimulus, or the opposite of the head. The "
-            "firing's sensitivity and phase are against eye velocity. A positive phase lead means "
-            "that it comes first. ± is the calibrated 95% confidence interval.",
+            "firing's sensitivity and phase are against eye velocity, and against head velocity "
+            "where the head turns. A positive phase lead means that it comes first. ± is the "
+            "calibrated 95% confidence interval.",
             [{"cell": cell.name, **sine_row(each)} for cell in cells for each in cell.cycles],
+        ),
+        ReportTable(
+            "paradigms",
+            "Paradigms",
+            "",
+            [_fit(cell, DataSet(fit), False) for cell in cells for fit in cell.paradigms],
         ),
         ReportTable(
             "responses", "Responses", "", [row for cell in cells for row in _responses(cell)]
@@ -45,6 +52,8 @@ def _cell(cell: Findings) -> Row:
         "cell": cell.name,
         "area": cell.area,
         "verdict": cell.progress.verdict if cell.progress else None,
+        "cell_type": cell.progress.cell_type.name if cell.progress else None,
+        "next_protocol": cell.progress.cell_type.protocol if cell.progress else None,
         "axis_deg": cell.axis_deg,
         "preferred_deg": tuning.preferred_direction(cell.simple),
         "preferred_speed_deg_s": cell.preferred_speed,
@@ -72,9 +81,20 @@ def sine_row(cycle: CycleAverage) -> Row:
         "frequency_hz": cycle.frequency_hz,
         "gain": spread_of(cycle.gain),
         "eye_phase_deg": spread_of(cycle.phase_deg),
-        "sensitivity": spread_of(cycle.cells[0].sensitivity),
-        "phase_deg": spread_of(cycle.cells[0].phase_deg),
+        **{name: spread_of(each) for name, each in sine_estimates(cycle, cycle.cells[0]).items()},
     }
+
+
+def paradigm_row(fit: Fit, whole: Fit) -> Row:
+    """For the page, where it stands under the fit to the `whole` recording."""
+    axis = (
+        "" if round(fit.axis_deg or 0) == round(whole.axis_deg or 0) else f" at {fit.axis_deg:.0f}°"
+    )
+    row: dict[str, Value] = {"paradigm": f"{fit.paradigm}{axis}"}
+    row["seconds"] = None if fit.seconds is None else round(fit.seconds)
+    terms = {**whole.coefficients, **fit.coefficients}
+    row |= {term: spread_of(fit.coefficients.get(term)) for term in terms}
+    return row | {"lag_ms": estimates_of(fit)["lag_ms"], "unconfirmed": " ".join(fit.unconfirmed)}
 
 
 def spread_of(estimate: Estimate | None) -> Spread:
@@ -101,7 +121,8 @@ def _responses(cell: Findings) -> list[Row]:
     ]
 
 
-def _fit(cell: Findings, data_set: DataSet) -> Row:
+def _fit(cell: Findings, data_set: DataSet, judged: bool = True) -> Row:
+    """The verdict is not about a single paradigm's fit, which is not `judged`."""
     fit = data_set.fit
     row: dict[str, Value] = {"cell": cell.name, "area": cell.area}
     row |= {k: v for k, v in structs.asdict(fit).items() if k not in _NESTED}
@@ -117,7 +138,7 @@ def _fit(cell: Findings, data_set: DataSet) -> Row:
             "static_high": static.high,
         }
     row |= {"undetermined": " ".join(fit.undetermined), "unconfirmed": " ".join(fit.unconfirmed)}
-    if cell.progress and fit.estimator == "rls":
+    if judged and cell.progress and fit.estimator == "rls":
         row |= {"goal": cell.progress.term, "reliable": " ".join(cell.progress.reliable)}
     if richer := fit.richer_model:
         row |= {"richer_gain": richer.gain, "richer_p": richer.p}

@@ -28,7 +28,7 @@ class Excerpt:
 def excerpt(trials: Sequence[MaskedTrial], unit: int, fit: Fit, analysis: Analysis) -> Excerpt:
     design, axis = Design(analysis), unit_vectors(fit.axis_deg or 0)
     values = np.array([fit.coefficients[term].value or 0 for term in (*analysis.terms, "bias")])
-    static = (fit.static_position and fit.static_position.value) or 0
+    static = (analysis.relative and fit.static_position and fit.static_position.value) or 0
     weights, lag_ms = filters.kernel(SMOOTHING_MS / analysis.bin_ms, 0), round(fit.lag_ms or 0)
     pieces = [np.empty((0, len(values) + 3))]
     for trial in trials:

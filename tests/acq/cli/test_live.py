@@ -32,6 +32,21 @@ def test_live_replayed_and_offline_results_are_the_same(tmp_path):
     ]
 
 
+def test_a_day_of_several_paradigms_is_the_same_live_replayed_and_offline(tmp_path):
+    config, out = tmp_path / "day.toml", tmp_path / "day.floc"
+    config.write_text(
+        '[device]\ndriver = "animal"\nturntable = true\n'
+        "coil = { bits = 16, velocity_range_deg_s = 1000 }\n"
+        'cells = [{ kind = "burst" }, { kind = "gaze-velocity" }]\n'
+        '[protocol]\npreset = "whole-day"\ntrials = 48\n'
+    )
+    live = cli_json("run", config, "--speed", "max", "--no-monitor", "--out", out)
+    assert cli_json("replay", out, "--speed", "max", "--no-monitor") == live
+    assert cli_json("fit", out) | {"truth": live["truth"]} == live
+    assert {fit["paradigm"] for fit in live["paradigms"]} >= {"saccades", "fixation", "trials"}
+    assert any("head_velocity" in fit["coefficients"] for fit in live["fits"])
+
+
 @pytest.mark.parametrize("version", range(1, log.VERSION + 1))
 def test_a_recording_of_each_format_version_replays_through_the_sockets(tmp_path, version):
     path = DATA / f"version{version}.floc"

@@ -24,14 +24,15 @@ MARKUP = "<img src=x onerror=alert(1)>$$x$$"
 CELLS = [{"name": "pc1"}, {"name": MARKUP, "velocity": 4.0, "bias": 90}]
 
 
-def watched(start, events, request=None):
+def watched(start, events, request=None, every=1):
     """A board that has seen the events and a decoder's estimates, with that decoder's session."""
     request = request or AnalysisRequest()
     board, session = Board(start, request), Session(start, request)
     for event in joined(events):
         board.feed(event)
         for cut in session.feed(event):
-            board.add_estimates(session.estimates(cut))
+            if session.reported % every == 0:
+                board.add_estimates(session.estimates(cut))
         if isinstance(event, End):
             board.add_estimates(Estimates(**structs.asdict(session.result())))
     return board, session

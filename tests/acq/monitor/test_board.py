@@ -14,7 +14,7 @@ from acq.monitor.board import Board
 from acq.monitor.cell import HISTORY_POINTS, EstimateHistory
 from acq.monitor.traces import SPAN_S
 from decoder.condition import Condition
-from decoder.results import Tally
+from decoder.results import Estimates, Tally
 from hardware.events import Gap, Samples, joined
 from hardware.layout import Channel, Layout
 from tests.acq.monitor.support import MARKUP, watched
@@ -59,9 +59,8 @@ def test_plots_made_with_another_analysis_than_the_decoders_say_so(two_cells, wh
     board = Board(start, AnalysisRequest(unfiltered=True))
     for event in joined(events):
         board.feed(event)
-    board.cells["pc1"].update(
-        Tally(presented=60), [global_fit(whole[1].result(), "ensemble", "pc1")]
-    )
+    fits = [global_fit(whole[1].result(), "ensemble", "pc1")]
+    board.add_estimates(Estimates(trials=Tally(presented=60), fits=fits))
     assert "not the decoder's" in shown(board, "pc1", "80@270")["cd"].caption
 
 

@@ -29,7 +29,8 @@ def test_the_monitor_opens_a_recording_until_it_is_told_to_stop(recording):
         quantities = post(url + "frame", {})["panels"]["quantities"]
         process.terminate()
         assert json.load(process.stdout) == {"url": url}
-    assert [each["name"] for each in quantities] == ["velocity", "bias", "lag_ms"]
+    names = [each["name"] for each in quantities]
+    assert names == ["velocity", "bias", "lag_ms", "effective_lag_ms"]
     assert process.returncode == 0
 
 

@@ -10,7 +10,7 @@ from acq.diagnostics.simulation import configure, simulate
 from acq.events import End, Issued, Trial, Withheld
 from acq.monitor.cell import ESTIMATORS, CellEstimates
 from decoder.notices import add_notices, alarm
-from decoder.results import Coefficient, Fit, Progress, RicherCurve, RicherModel, Tally
+from decoder.results import Coefficient, Estimates, Fit, Progress, RicherCurve, RicherModel, Tally
 from decoder.sentences import MEANINGS
 from decoder.terms import TERMS
 from hardware.commands import Reward
@@ -48,7 +48,7 @@ def awkward_cell(cell):
     named = {"cell": cell.name, "model": "eye", "scope": "global", "coefficients": coefficients}
     fits = [Fit(estimator=each, axis_deg=270, **named, **numbers) for each in ESTIMATORS]
     for trials in 1, 60_000, 123_456:
-        made.update(Tally(presented=trials), fits)
+        made.update(Estimates(trials=Tally(presented=trials), fits=fits), fits, [])
     made.checks = cell.checks
     made.progress = Progress(
         cell=cell.name,
@@ -86,7 +86,7 @@ def awkward_ramps():
         board.cells[name] = awkward_cell(cell)
         board.truth(cell).update({term: value for term, (value, _) in AWKWARD.items()})
     for reason in "saccade", "fixation", "clipped", "gap":
-        for rejected in board.site(None).count.rejected.values():
+        for rejected in board.site(None).leading.count.rejected.values():
             rejected[reason] += 12345
     return board
 

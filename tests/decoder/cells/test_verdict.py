@@ -38,6 +38,8 @@ def widened(check, half_width, term="velocity"):
     ("found", "verdict", "remaining", "final", "words"),
     [
         (cell(50, 0.1), "converged", 0, True, "B is known to ±10%"),
+        (cell(50, 0.197), "converged", 0, True, "known to ±19.7%, within the goal of ±20%"),
+        (cell(50, 0.004), "converged", 0, True, "known to ±0.4%"),
         (cell(50, 0.1, terms=("position",)), "converged", 0, True, "K is known"),
         (cell(50, 0.399), "collecting", 299, False, "about 300 more trials"),
         (cell(20, 0.1), "collecting", 10, False, "the 25 that are asked for"),
