@@ -162,7 +162,7 @@ CHANGE_SHARE = 0.1
 """A main coefficient whose interval a check of time or smoothing widens by this share is warned of.
 Origin: our choice; half of the default goal."""
 FINAL_LEVEL = 0.001
-"""A departure that moves the goal's coefficient ends the wait for a cell only at this level.
+"""A check of time or of the model ends the wait for a cell only if it fails at this level.
 Origin: the test is repeated after every trial, so it has about ten chances to fail."""
 PATIENCE = 4
 """After this many times the fewest trials, a doubt that more trials could settle is final.

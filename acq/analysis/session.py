@@ -25,7 +25,7 @@ from acq.recording.joining import ANOTHER_RUN
 from acq.recording.reader import Recording
 from acq.recording.signals import rig_filter
 from acq.release import FULL_VERSION
-from decoder.cells import steering, waveform_design
+from decoder.cells import steering
 from decoder.cells.cut_series import Units
 from decoder.cells.fault_detector import Span
 from decoder.cells.findings import SiteFindings, findings
@@ -65,7 +65,7 @@ class Session:
         self._goal = validate(Goal, start.config.get("goal", {}), "the recording", at="goal")
         if self._goal.term not in (None, *analysis.terms) and "terms" not in analysis.choose:
             self._goal = self._goal.model_copy(update={"term": None})  # as when refitting a model
-        self._designs = (start.config.get("protocol") or {}).get("schedule") == "designed"
+        self._schedule = (start.config.get("protocol") or {}).get("schedule")
         self._simple = np.flatnonzero([unit.kind == "simple" for unit in layout.units])
         self._share, self._has_task = share, bool(start.config.get("task"))
         self.exclusions = Exclusions(layout, self._leave_out)
@@ -145,14 +145,15 @@ class Session:
         if self._has_task:
             estimates = live_estimates(estimator, latest, {names[i]: i for i in cells})
             advice = structs.replace(advice, estimates=estimates)
-        neediest = max(cells, key=lambda i: latest.judgements[i].progress.trials_remaining or 0)
-        cell = latest.cells[neediest]
-        if self._designs:
-            gains = waveform_design.gains(estimator, cell.rls)
-        else:
-            gains = steering.gains(estimator, neediest, cell.fits[0].axis_deg or 0.0)
-        preferred_deg = steering.preferred_direction(estimator, cells[0])
-        return structs.replace(advice, preferred_deg=preferred_deg, gains=gains)
+        if self._schedule in ("adaptive", "designed"):
+            furthest = max(cells, key=lambda i: latest.judgements[i].progress.trials_remaining or 0)
+            gains = steering.gains(
+                estimator, latest.cells[furthest].rls, self._schedule == "designed"
+            )
+            advice = structs.replace(advice, gains=gains)
+        return structs.replace(
+            advice, preferred_deg=steering.preferred_direction(estimator, cells[0])
+        )
 
     def result(self) -> Result:
         fitted = [site for site in self.sites if site.has_data]

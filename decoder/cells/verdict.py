@@ -8,7 +8,7 @@ from decoder.fitting.estimator import CellFits
 from decoder.fitting.single_trials.reporting import RlsFit
 from decoder.results import Coefficient, Progress, Verdict
 from decoder.terms import depends_on_tracker, symbols
-from decoder.thresholds import CHECK_LEVEL, FINAL_LEVEL, HOPELESS_TRIALS, MOST_GAIN, PATIENCE
+from decoder.thresholds import CHECK_LEVEL, HOPELESS_TRIALS, MOST_GAIN, PATIENCE
 
 _CODE_OF_CHECK = {
     "model": "model-departure",
@@ -97,9 +97,8 @@ def _verdict(
     widening = rls.widened.get(term)
     lasting = widening.half_width / abs(fit.coefficients[term].value or 1) if widening else 0
     if widening and lasting >= aim.precision:
-        by_chance = widening.check == "model" and richer and richer.p > FINAL_LEVEL
-        if patient or by_chance:
-            return "collecting", f"{known_to}, but it is too early to tell if the model fits", None
+        if patient or not widening.clear:
+            return "collecting", f"{known_to}, but a check has failed, perhaps by chance", None
         if widening.check == "model":
             return "does_not_fit", _misfit(rls), None
         return "unreliable", f"{known_to}: {_text(rls, _CODE_OF_CHECK[widening.check])}", None

@@ -19,6 +19,7 @@ from decoder.fitting.single_trials.accumulator import TrialAccumulator
 from decoder.fitting.single_trials.design import Predictor
 from decoder.fitting.single_trials.reporting import RlsFit
 from decoder.fitting.single_trials.rls_fits import RlsFits, predictor_of
+from decoder.fitting.turns import cells_in_turn
 from decoder.notices import Notice
 from decoder.results import CycleAverage, Fit
 from decoder.settings import Analysis
@@ -27,9 +28,6 @@ from decoder.signal.masks import MaskedTrial
 from decoder.signal.noise import Noise
 from decoder.thresholds import SHORTEST_PARADIGM_S
 
-# After a trial, only some of many cells get the ensemble's intervals and residual checks: the
-# first few always, and the others by turns. A turn lasts, so most of its work can be remembered.
-_ALWAYS, _BY_TURNS, _TURN_TRIALS = 4, 8, 8
 _MOST_CONDITIONS = 128  # that are averaged, where the fit does not rely on repeats
 _FEWEST_REPEATS = 5  # for such an average to be fitted
 _RARE_SHARE, _RARE_TRIALS = 0.25, 14  # a rare condition has less of the commonest's, and fewer
@@ -154,7 +152,8 @@ class Estimator:
         Unless `checked`, no ensemble fit has intervals or checks of its residuals.
         """
         analysis, shown_deg, series = self.analysis, self.shown_axes(), self.series()
-        thorough = np.arange(len(self.cells)) if only is None else self._turn()
+        thorough = np.arange(len(self.cells))
+        thorough = thorough if only is None else cells_in_turn(len(self.cells), self.trials)
         thorough = thorough if checked else thorough[:0]
         rls = self._rls_fits(shown_deg, thorough)
         surveyed = sum(each.trials for each in self.ensembles.values() if each.condition.survey)
@@ -263,14 +262,6 @@ class Estimator:
             if guarded and source.predictor and rls.floored:
                 views[-1] = replace(shared[key], floor=source.predictor.of([cell]))
         return views
-
-    def _turn(self) -> np.ndarray:
-        """The cells that get everything after this trial."""
-        others = len(self.cells) - _ALWAYS
-        if others <= _BY_TURNS:
-            return np.arange(len(self.cells))
-        turn = (self.trials // _TURN_TRIALS * _BY_TURNS + np.arange(_BY_TURNS)) % others
-        return np.concatenate([np.arange(_ALWAYS), _ALWAYS + turn])
 
 
 def _following(rls: Fit, shown_deg: float) -> float:

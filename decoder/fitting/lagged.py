@@ -6,6 +6,8 @@ Regressors have `rows + lags - 1` rows, and lag number `l` pairs firing row `t` 
 import numpy as np
 from numba import njit
 
+_FEW_TERMS = 24
+
 
 def with_bias(regressors: np.ndarray) -> np.ndarray:
     """Regressors flattened to columns, with a last column of ones."""
@@ -42,27 +44,32 @@ def products(left: np.ndarray, right: np.ndarray, usable: np.ndarray) -> np.ndar
 
 def correlations(regressors: np.ndarray, rate: np.ndarray, step: int = 1) -> np.ndarray:
     """`regressors[l : l + rows].T @ rate` for every `step`-th `l`, as (lag, regressor, cell)."""
-    return _correlations(np.ascontiguousarray(regressors.T), np.ascontiguousarray(rate), step)
+    return _correlations(np.ascontiguousarray(regressors), np.ascontiguousarray(rate), step)
 
 
-@njit("f8[:, :, ::1](f8[:, ::1], f8[:, ::1], i8)", cache=True, fastmath={"reassoc", "contract"})
+@njit("f8[:, :, ::1](f8[:, ::1], f8[:, ::1], i8)", cache=True)
 def _correlations(x: np.ndarray, rate: np.ndarray, step: int) -> np.ndarray:
-    (rows, cells), terms = rate.shape, len(x)
-    lags = (x.shape[1] - rows) // step + 1
-    out, flat = np.empty((lags, terms, cells)), rate.ravel()
-    windows = np.empty((lags * terms * (cells > 1), rows))
-    for lag in range(lags):
-        for term in range(terms):
-            moved, total = x[term, lag * step :], 0.0
-            if cells == 1:  # to lay out the windows for BLAS would take longer than this
+    """The narrower side is laid out once for each lag, so that one product of matrices does all."""
+    (rows, cells), terms = rate.shape, x.shape[1]
+    lags = (len(x) - rows) // step + 1
+    out = np.zeros((lags, terms, cells))
+    if not out.size * rows:
+        return out
+    if cells == 1:
+        shifted = np.zeros((lags, len(x)))
+        for lag in range(lags):
+            for t in range(rows):
+                shifted[lag, lag * step + t] = rate[t, 0]
+        np.dot(shifted, x, out.reshape(lags, terms))
+    elif terms > _FEW_TERMS:  # each lag's product is then large enough by itself
+        for lag in range(lags):
+            np.dot(x[lag * step : lag * step + rows].T, rate, out[lag])
+    else:
+        windows = np.empty((lags * terms, rows))
+        for lag in range(lags):
+            for term in range(terms):
                 for t in range(rows):
-                    total += moved[t] * flat[t]
-                out[lag, term, 0] = total
-            elif cells:
-                window = windows[lag * terms + term]
-                for t in range(rows):
-                    window[t] = moved[t]
-    if cells > 1:
+                    windows[lag * terms + term, t] = x[lag * step + t, term]
         np.dot(windows, rate, out.reshape(lags * terms, cells))
     return out
 

@@ -94,7 +94,7 @@ class CycleFinder:
         if (velocity := self._moving(signals[:, self._column :][:, :2])) is None:
             return
         time_s = np.arange(first, stop) / self._rate_hz
-        for crossing_s in _upward_crossings(velocity, time_s):
+        for crossing_s in _upward_crossings(velocity, time_s, self._crossed_s):
             if crossing_s < self._crossed_s + 2 * _SMOOTHING_S:
                 continue
             self._swings += 1
@@ -110,10 +110,11 @@ class CycleFinder:
 
     def _moving(self, pair: np.ndarray) -> np.ndarray | None:
         """The channel that moves."""
-        known = np.isfinite(pair).all(axis=1)
+        channels = np.ascontiguousarray(pair.T)  # numpy reduces along rows many times faster
+        known = np.isfinite(channels[0] + channels[1])
         if known.sum() <= 6:
             return None
-        moving = filters.bridged(pair[:, pair[known].var(axis=0).argmax()], known)
+        moving = filters.bridged(max(channels, key=lambda each: each[known].var()), known)
         moving = filters.centred(moving, filters.boxcar(max(1, _SMOOTHING_S * self._rate_hz)))
         return moving if moving.std() > SLOWEST_DEG_S / 2 else None
 
@@ -156,12 +157,13 @@ class CycleFinder:
         return condition
 
 
-def _upward_crossings(velocity: np.ndarray, time_s: np.ndarray) -> Iterator[float]:
+def _upward_crossings(velocity: np.ndarray, time_s: np.ndarray, after_s: float) -> Iterator[float]:
     """Where a line through each rise, from well below the middle to well above, passes it."""
     low, high = velocity.min(), velocity.max()
     swing = (velocity - (low + high) / 2) / ((high - low) / 2)
     outside = np.flatnonzero(np.abs(swing) > 0.25)
-    for at in np.flatnonzero(np.diff(np.sign(swing[outside])) > 0).tolist():
+    rises = np.flatnonzero(np.diff(np.sign(swing[outside])) > 0)
+    for at in rises[time_s[outside[rises + 1]] > after_s].tolist():
         rise = slice(outside[at], outside[at + 1] + 1)
         slope = (swing[rise][-1] - swing[rise][0]) / np.ptp(time_s[rise])
         yield float(time_s[rise].mean() - swing[rise].mean() / slope)

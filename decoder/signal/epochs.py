@@ -157,7 +157,7 @@ class EpochCutter:
                 return
             self._pending.popleft()
             times = np.arange(onset + grid.start, onset + grid.stop)
-            signals, flaws = self._read(times, horizon)
+            signals, flaws = self._read(times, horizon, epoch.kind == "saccades")
             counts = self._spikes.read(onset + grid.start, onset + grid.stop)
             sweep = Sweep(window, grid.start, signals, counts, flaws)
             yield replace(epoch, sweep=sweep, baseline=self._baseline(onset))
@@ -200,14 +200,16 @@ class EpochCutter:
             grid = range(grid.start, max(grid.stop, duration_ms + analysis.modulation_shift_ms))
         return (window if len(grid) <= 1.1 * LONGEST_WINDOW_MS else None), grid
 
-    def _read(self, times: np.ndarray, horizon: int) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    def _read(
+        self, times: np.ndarray, horizon: int, only_position: bool
+    ) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """The signals and the flaws at these milliseconds, as known before sample `horizon`."""
         first = self._sample(times[0] + min(self._delay_ms, 0)) - _SPLINE_SAMPLES
         samples = self.signals.read(first, horizon)
         missing = ~np.isfinite(samples).all(axis=1)
         samples = filters.bridged(samples, ~missing)
         start_ms, signals = first * 1000 / self._rate_hz, {}
-        for i, name in enumerate(self._names):
+        for i, name in enumerate(self._names[: 1 if only_position else None]):
             when = times + self._delay_ms if name.startswith("eye") else times
             pair = samples[:, 2 * i : 2 * i + 2]
             signals[name] = filters.to_grid(pair, start_ms, self._rate_hz, when)

@@ -28,6 +28,7 @@ from decoder.terms import depends_on_tracker
 from decoder.thresholds import (
     BASELINE_LEVEL,
     CHECK_LEVEL,
+    FINAL_LEVEL,
     FIRST_STAGE_F,
     MOST_MODEL_WIDENING,
     MOST_PRECISION_LOST,
@@ -52,6 +53,8 @@ class Estimation:
     reaches: dict[Check, np.ndarray] = field(default_factory=dict)
     richer: RicherFit | None = None
     refuted: np.ndarray | None = None  # the quantities that a richer model moves far
+    #: For a check that has a level: whether each cell's quantities fail it at the final level too.
+    clear: dict[Check, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def at_lag(self) -> SumsAtLag:
@@ -199,7 +202,10 @@ def _allow_for(estimation: Estimation, other: LagProfile, rows: np.ndarray) -> N
 def _check_time(estimation: Estimation) -> None:
     """The parts are compared at one lag, so a change of the lag shows as one of M/B."""
     replicates, profile = estimation.replicates(estimation.instrument), estimation.profile
-    between = jackknife.half_width_between_parts(_with_effective_lag(estimation, replicates))
+    quantities = _with_effective_lag(estimation, replicates)
+    between = jackknife.half_width_between_parts(quantities)
+    if between.any():
+        estimation.clear["time"] = jackknife.half_width_between_parts(quantities, FINAL_LEVEL) > 0
     bias = estimation.unknowns.quantities.index(BIAS)
     between[:, bias] = jackknife.half_width_between_parts(replicates[..., bias], BASELINE_LEVEL)
     estimation.reaches["time"] = reach = np.nan_to_num(between)
@@ -227,6 +233,9 @@ def _check_model(estimation: Estimation, tested: Estimation, thorough: np.ndarra
     # Far from the model, an interval that held both answers would say nothing of either.
     reach, profile = reaches.max(axis=1), estimation.profile
     estimation.refuted = reach - profile.half_widths > MOST_MODEL_WIDENING * np.abs(profile.values)
+    estimation.clear["model"] = np.broadcast_to(
+        richer.p.min(axis=1)[:, None] < FINAL_LEVEL, reach.shape
+    )
     estimation.reaches["model"] = np.where(estimation.refuted, 0, reach)
 
 

@@ -32,6 +32,9 @@ class Widening:
 
     check: Check
     half_width: float  # infinite if the quantity is refuted, and its interval was left as it is
+    clear: bool = (
+        True  # or the check, which is repeated after every trial, may have failed by chance
+    )
 
 
 @dataclass
@@ -160,19 +163,20 @@ def _widenings(estimation: Estimation) -> dict[int, dict[str, Widening]]:
     found: dict[int, dict[str, Widening]] = {}
     names = dict(enumerate(estimation.unknowns.geometry.terms))
     names[len(estimation.unknowns.quantities)] = "lag_ms"
+
+    def widen(check: Check, where: np.ndarray, added: np.ndarray) -> None:
+        clear = estimation.clear.get(check, where)
+        for row, column in np.argwhere(where).tolist():
+            if column in names:
+                widening = Widening(check, float(added[row, column]), bool(clear[row, column]))
+                found.setdefault(row, {})[names[column]] = widening
+
     widest = estimation.half_widths
     for check, reach in estimation.reaches.items():
         added = reach - estimation.profile.half_widths
-        for row, column in np.argwhere((added > 0) & (reach == widest)).tolist():
-            if column in names:
-                found.setdefault(row, {})[names[column]] = Widening(
-                    check, float(added[row, column])
-                )
-    for row, column in (
-        [] if estimation.refuted is None else np.argwhere(estimation.refuted).tolist()
-    ):
-        if column in names:
-            found.setdefault(row, {})[names[column]] = Widening("model", np.inf)
+        widen(check, (added > 0) & (reach == widest), added)
+    if estimation.refuted is not None:
+        widen("model", estimation.refuted, np.full(widest.shape, np.inf))
     return found
 
 

@@ -1,5 +1,7 @@
 """Models other than M, B and K get the same care."""
 
+from msgspec import structs
+
 from acq.config.request import AnalysisRequest
 from acq.diagnostics.simulation import analyse
 
@@ -14,7 +16,9 @@ def test_the_verdict_names_the_term_that_it_judges(simulated):
 
 def test_the_adaptive_schedule_has_advice_with_the_slide_term(simulated):
     terms = ["acceleration", "velocity", "position", "slide"]
-    session = analyse(*simulated, AnalysisRequest(changes={"terms": terms}))
+    start, events = simulated
+    start = structs.replace(start, config=start.config | {"protocol": {"schedule": "adaptive"}})
+    session = analyse(start, events, AnalysisRequest(changes={"terms": terms}))
     session.result()
     gains = session.advice().gains
     assert len(gains) == 5

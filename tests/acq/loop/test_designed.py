@@ -16,7 +16,7 @@ from acq.errors import InputError
 from acq.loop.capabilities import check_capabilities
 from acq.loop.designed import NO_ADVICE
 from acq.loop.schedule import Schedule
-from decoder.cells import tuning, waveform_design
+from decoder.cells import tuning, steering
 from decoder.condition import Condition
 from decoder.fitting.averages import groups
 from decoder.fitting.averages.step_response import forecast
@@ -98,8 +98,8 @@ def test_a_waveform_is_worth_less_to_a_cell_that_it_would_silence(run):
     )
 
     def worth_of_a_long_pulse(bias):
-        gains = waveform_design.gains(
-            estimator, replace(rls, weights=np.append(rls.weights[:-1], bias))
+        gains = steering.gains(
+            estimator, replace(rls, weights=np.append(rls.weights[:-1], bias)), designed=True
         )
         return gains[PULSE] / gains["160@270 on 0-60 ms"]
 
