@@ -195,7 +195,7 @@ class TrialStateMachine(Director):
             self._abort("stabilisation")
         if trial := self._trial:
             shift = stabiliser.shift if stabiliser else 0j
-            if trial.spoiled_by_saccades and detector.darted:
+            if trial.spoiled_by_saccades and detector.moved_fast:
                 self._spoiled = True
             elif self._state == self.moving and trial.fixation_is_broken(signals, shift):
                 self._abort("fixation")

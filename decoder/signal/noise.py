@@ -7,6 +7,7 @@ import numpy as np
 
 from decoder.settings import Analysis
 from decoder.signal import filters, regressors
+from decoder.signal.runs import true_runs
 from decoder.signal.sweep import Sweep
 
 MAINS_HZ = 50, 60
@@ -82,7 +83,6 @@ def measure(sweeps: Sequence[Sweep], rate_hz: float, both_eyes: bool = False) ->
 
 
 def _clean_stretches(sweep: Sweep) -> Iterator[slice]:
-    edges = np.flatnonzero(np.diff(sweep.clean, prepend=False, append=False))
-    for first, stop in edges.reshape(-1, 2).tolist():
+    for first, stop in true_runs(sweep.clean).tolist():
         for start in range(first, stop - _SPAN_MS - 1, _SPAN_MS // 2):
             yield slice(start, start + _SPAN_MS + 2)

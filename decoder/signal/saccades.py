@@ -104,8 +104,8 @@ def _land(rate: float, past: np.ndarray, state: np.ndarray) -> bool:
 def _detect(
     eye: np.ndarray, rate: float, past: np.ndarray, state: np.ndarray, marks: np.ndarray
 ) -> bool:
-    """Mark each sample, and tell whether the eye darted in any."""
-    darted = False
+    """Mark each sample, and tell whether the eye moved fast in any."""
+    moved_fast = False
     for t in range(len(eye)):
         marks[t] = 0
         if not (np.isfinite(eye[t, 0]) and np.isfinite(eye[t, 1])):
@@ -127,8 +127,8 @@ def _detect(
                 state[_AGE] = state[_RUN] = 0
         elif turns:
             state[_AGE], state[_RUN], marks[t] = 1, 0, _FAST
-        darted = darted or marks[t] == _FAST
-    return darted
+        moved_fast = moved_fast or marks[t] == _FAST
+    return moved_fast
 
 
 class SaccadeDetector:
@@ -149,7 +149,7 @@ class SaccadeDetector:
         self._started: int | None = None
         self._marks = np.zeros(1, np.uint8)  # of the latest block, and as long as the longest
         #: Whether the eye was known to be in a saccade at any sample of the latest block.
-        self.darted = False
+        self.moved_fast = False
 
     @property
     def in_saccade(self) -> bool:
@@ -176,8 +176,8 @@ class SaccadeDetector:
         if rows > len(self._marks):
             self._marks = np.zeros(rows, np.uint8)
         self._stop = first + rows
-        self.darted = _detect(eye, self._rate_hz, self._past, self._state, self._marks)
-        ended = self._flagged(first, rows) if self.darted or self._started is not None else []
+        self.moved_fast = _detect(eye, self._rate_hz, self._past, self._state, self._marks)
+        ended = self._flagged(first, rows) if self.moved_fast or self._started is not None else []
         if small := self._small_saccades:
             marks = self._marks[:rows]
             for row in small.push(eye, marks == _FAST, marks == _LANDED).nonzero()[0].tolist():

@@ -7,6 +7,7 @@ import numpy as np
 
 from decoder.signal import filters
 from decoder.signal.regressors import Window
+from decoder.signal.runs import true_runs
 
 #: What can be wrong with a millisecond, as bits. The first that applies names a rejection.
 FLAWS = {"gap": 1, "unfinished": 2, "saccade": 4, "clipped": 8}
@@ -62,7 +63,7 @@ class Sweep:
         position, velocity, reach = self.signals["eye_pos"], self._velocity, _VELOCITY_REACH_MS
         in_saccade = (self.flaws & FLAWS["saccade"]) > 0
         found = np.zeros(len(in_saccade), bool)
-        edges = np.flatnonzero(np.diff(in_saccade, prepend=False, append=False)).reshape(-1, 2)
+        edges = true_runs(in_saccade)
         for first, stop in edges[edges[:, 1] + reach < len(in_saccade)].tolist():
             back = position[first] - position[stop]
             after = velocity[stop + reach : stop + _LONGEST_RETURN_MS]

@@ -16,7 +16,7 @@ from acq.errors import InputError
 from acq.loop.capabilities import check_capabilities
 from acq.loop.designed import NO_ADVICE
 from acq.loop.schedule import Schedule
-from decoder.cells import tuning, steering
+from decoder.cells import steering, tuning
 from decoder.condition import Condition
 from decoder.fitting.averages import groups
 from decoder.fitting.averages.step_response import forecast

@@ -30,8 +30,8 @@ def cell(trials, precision, gain=0.0, forgetting=1.0, terms=("velocity",), p=0.0
     return CellFits([], rls, trials)
 
 
-def widened(check, half_width, term="velocity"):
-    return {"widened": {term: Widening(check, half_width)}}
+def widened(check, half_width, term="velocity", clear=True):
+    return {"widened": {term: Widening(check, half_width, clear)}}
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,8 @@ def widened(check, half_width, term="velocity"):
         (cell(20, 0.1), "collecting", 10, False, "the 25 that are asked for"),
         (cell(50, 0.1, gain=0.6), "does_not_fit", None, True, "model-departure"),
         (cell(50, 0.1, gain=0.1), "converged", 0, True, ""),
-        (cell(50, 0.1, **widened("model", math.inf)), "collecting", None, False, "too early"),
+        (cell(50, 0.1, **widened("model", math.inf)), "collecting", None, False, "by chance"),
+        (cell(150, 0.4, **widened("time", 0.3, clear=False)), "collecting", None, False, "chance"),
         (cell(150, 0.1, **widened("model", math.inf)), "does_not_fit", None, True, "departure"),
         (cell(150, 0.4, **widened("time", 0.3)), "unreliable", None, True, "depends-on-time"),
         (cell(50, 0.299, **widened("time", 0.1)), "collecting", 297, False, "about 300 more"),
