@@ -38,7 +38,7 @@ def test_a_day_of_several_paradigms_is_the_same_live_replayed_and_offline(tmp_pa
         '[device]\ndriver = "animal"\nturntable = true\n'
         "coil = { bits = 16, velocity_range_deg_s = 1000 }\n"
         'cells = [{ kind = "burst" }, { kind = "gaze-velocity" }]\n'
-        '[protocol]\npreset = "whole-day"\ntrials = 48\n'
+        '[protocol]\npreset = "whole-day"\ntrials = 72\n'
     )
     live = cli_json("run", config, "--speed", "max", "--no-monitor", "--out", out)
     assert cli_json("replay", out, "--speed", "max", "--no-monitor") == live
