@@ -29,7 +29,7 @@ _MOST_WARNINGS_SHOWN = 10
 Estimator = Literal["ensemble", "rls"]
 FaultKind = Literal["velocity", "spikes", "marker", "response", "error", "user"]
 Departure = Literal[
-    "filter", "saturation", "asymmetry", "saccades", "stimulus", "head", "other eye"
+    "filter", "saturation", "asymmetry", "saccades", "position", "stimulus", "head", "other eye"
 ]
 CellTypeName = Literal[
     "burst",
@@ -110,7 +110,8 @@ class RicherModel(Struct, kw_only=True):
         The chance of so large a departure in such a cell.
     departures : list of str
         The ways in which the cell departs from the model, with the clearest first: ``"filter"``,
-        ``"saturation"``, ``"asymmetry"``, ``"saccades"`` for firing that they leave behind, and
+        ``"saturation"``, ``"asymmetry"``, ``"saccades"`` for firing that they leave behind,
+        ``"position"`` for a curved relation to it, and
         ``"stimulus"``, ``"head"`` or ``"other eye"`` for a channel that it also follows.
         One is listed only if it is both beyond chance and
         large enough to matter.

@@ -54,6 +54,7 @@ _DEPARTURES = {
     "saturation": "its firing is not proportional to velocity",
     "asymmetry": "it responds differently in its on and off directions",
     "saccades": "its firing goes on changing after each saccade, as the slide term would make it",
+    "position": "its firing is not proportional to position, or the tracker is not linear",
     "stimulus": "it follows the stimulus too, apart from the eye",
     "head": "it follows the head too, apart from the eye",
     "other eye": "it follows the other eye, or vergence",

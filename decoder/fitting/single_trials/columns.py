@@ -65,12 +65,8 @@ class SumColumns:
         ]
         #: What the richer model adds. Each is a vector, except for the last.
         self.departures: list[Departure] = ["filter" for _ in FREE_FILTER_MS]
-        self.departures += [
-            "saturation",
-            "saccades",
-            *map(SOURCES.__getitem__, self._unused),
-            "asymmetry",
-        ]
+        self.departures += ["saturation", "saccades", "position"]
+        self.departures += [*map(SOURCES.__getitem__, self._unused), "asymmetry"]
         self.richer_width = 2 * len(self.departures) - 1
         self.step_ms = _step_ms(analysis)
         first, last = analysis.widened().lags_ms
@@ -131,7 +127,7 @@ class SumColumns:
         ]
         derivatives = filters.differentiate(highest, 3, 1)
         channels = np.hstack([model[:, :0], *others])
-        columns = model, derivatives, velocity, signals["eye_pos"], channels
+        columns = model, derivatives, velocity, signals["eye_pos"] + origin, channels
         return MovementColumns(*(each[rows] for each in columns))
 
     def x(self, own: MovementColumns, valid: np.ndarray) -> np.ndarray:
@@ -197,7 +193,7 @@ class SumColumns:
     def _richer(
         self, velocity: np.ndarray, lately: np.ndarray, own: MovementColumns, valid: np.ndarray
     ) -> np.ndarray:
-        """Velocity's past and future, velocity × speed, `lately`, other channels' past, and speed.
+        """The columns that the richer model adds, in the order of `departures`.
 
         `lately` is how far the eye has just moved, saccades included. Its instrument is the part
         of that which the saccades made, since the free filter has the rest.
@@ -206,7 +202,8 @@ class SumColumns:
         means = [local_mean(velocity, valid, _exponential(ms / step_ms)) for ms in FREE_FILTER_MS]
         others = local_mean(own.other_channels, valid, _exponential(OTHER_CHANNEL_MS / step_ms))
         asymmetry = speed * set(HALVES).isdisjoint(self.analysis.terms)  # or the model has it
-        return np.hstack([*means, velocity * speed, lately, others, asymmetry])
+        curvature = own.position * np.hypot(*own.position.T)[:, None]
+        return np.hstack([*means, velocity * speed, lately, curvature, others, asymmetry])
 
 
 def local_mean(values: np.ndarray, valid: np.ndarray, weights: np.ndarray) -> np.ndarray:

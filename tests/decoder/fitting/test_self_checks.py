@@ -193,3 +193,18 @@ def test_firing_that_a_saccade_leaves_behind_is_noticed():
     spikes = [synthetic.spikes_from(rate, rng, regularity=50) for _ in range(8)]
     result = analyse(*synthetic.as_events(signals, spikes)).result()
     assert np.mean(["saccades" in fit.richer_model.departures for fit in rls_fits(result)]) > 0.5
+
+
+def test_a_tracker_that_is_not_linear_widens_the_interval_of_k():
+    rng = np.random.default_rng(1)
+    _, slow, position, _, _ = synthetic.movement(rng, 150, repeated=False)
+    reach = 2.5 * position.std()
+    eye = reach * np.tanh(position / reach) + 0.01 * rng.normal(size=len(position))
+    signals = {"time": np.arange(len(eye)) / 1000, "eye_h": eye}
+    rate = 200 + slow + 50 * position / position.std()
+    spikes = [synthetic.spikes_from(rate, rng, regularity=100) for _ in range(6)]
+    result = analyse(*synthetic.as_events(signals, spikes)).result()
+    for fit, progress in zip(rls_fits(result), result.progress, strict=True):
+        k = fit.coefficients["position"]
+        assert "position" in fit.richer_model.departures
+        assert k.low < 50 / position.std() < k.high or "position" not in progress.reliable
