@@ -94,9 +94,11 @@ class _Models:
         centred = zx[0] - sums * means / means[..., size - 1, None]
         self._explained = np.einsum("ci,cij,cj->c", solved[0], centred[:, :size, :size], solved[0])
         variances = np.einsum("cif,cij,cjf->cf", along, centred[:, size:, size:], along)
-        self._products += (
-            np.eye(along.shape[2]) * (RICHER_RIDGE * np.abs(variances) + 1e-30)[:, None]
-        )
+        # A column whose instrument is all zero, as without any saccade, keeps a weight of zero.
+        absent = ~self._products.any(axis=3)
+        ridge = RICHER_RIDGE * np.abs(variances) + 1e-30 + absent
+        self._products *= ~absent[:, :, None]
+        self._products += np.eye(along.shape[2]) * ridge[:, :, None]
         # Each left-out block's own sums, about the model that was fitted without it.
         block_zx, block_zy = zx[0] - zx[1:], zy[0] - zy[1:]
         residuals = block_zy[..., None] - block_zx[..., :size] @ solved[1:, ..., None]

@@ -195,16 +195,13 @@ def test_firing_that_a_saccade_leaves_behind_is_noticed():
     assert np.mean(["saccades" in fit.richer_model.departures for fit in rls_fits(result)]) > 0.5
 
 
-def test_a_tracker_that_is_not_linear_widens_the_interval_of_k():
-    rng = np.random.default_rng(1)
-    _, slow, position, _, _ = synthetic.movement(rng, 150, repeated=False)
-    reach = 2.5 * position.std()
-    eye = reach * np.tanh(position / reach) + 0.01 * rng.normal(size=len(position))
-    signals = {"time": np.arange(len(eye)) / 1000, "eye_h": eye}
-    rate = 200 + slow + 50 * position / position.std()
-    spikes = [synthetic.spikes_from(rate, rng, regularity=100) for _ in range(6)]
-    result = analyse(*synthetic.as_events(signals, spikes)).result()
+def test_a_tracker_that_is_not_linear_is_noticed_and_k_allows_for_it():
+    rng, time = np.random.default_rng(1), np.arange(100_000) / 1000
+    position = 9 * np.sin(2 * np.pi * 0.23 * time) + 4 * np.sin(2 * np.pi * 0.61 * time)
+    eye = 18 * np.tanh(position / 18) + 0.01 * rng.normal(size=len(time))
+    spikes = [synthetic.spikes_from(120 + 4 * position, rng, regularity=100) for _ in range(6)]
+    result = analyse(*synthetic.as_events({"time": time, "eye_h": eye}, spikes)).result()
     for fit, progress in zip(rls_fits(result), result.progress, strict=True):
         k = fit.coefficients["position"]
         assert "position" in fit.richer_model.departures
-        assert k.low < 50 / position.std() < k.high or "position" not in progress.reliable
+        assert k.low < 4 < k.high or "position" not in progress.reliable
