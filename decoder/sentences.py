@@ -60,7 +60,7 @@ def cell_type_and_reason(progress: Progress | None) -> str:
     found = progress.cell_type
     if found.name:
         return f"its type is {found.name}: {found.reason}"
-    return f"it has no type{' yet' * bool(found.protocol)}: {found.reason}"
+    return f"it has no type: {found.reason}"
 
 
 def standing(name: str, fit: Fit, progress: Progress | None) -> str:

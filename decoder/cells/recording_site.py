@@ -13,7 +13,7 @@ from decoder.results import Fault, Fit
 from decoder.settings import Analysis, Cuts
 from decoder.signal.epochs import ESTABLISHED_CUTS, Epoch, Series
 from decoder.signal.paradigms import Paradigms
-from decoder.thresholds import SHORTEST_PARADIGM_S
+from decoder.thresholds import SHORTEST_PARADIGM_S, STATIC_SD_DEG
 
 _PRECEDENCE: tuple[Series, ...] = "trials", "sine trials", "cycles", "fixation trials"
 _STRAY_SHARE, _STRAY_AFTER_S = 0.2, 60
@@ -96,11 +96,15 @@ class RecordingSite:
         """The series to lay an RLS fit over, and its analysis with the terms of that fit.
 
         If position counts from the start of each trial, K and the bias hold for other times only
-        if the cell is as sensitive to where a trial starts.
+        if the cell is as sensitive to where a trial starts, or if all start at the centre.
         """
         terms, series = tuple(term for term in fit.coefficients if term != "bias"), self.leading
         own, static, k = series.plan.analysis, fit.static_position, fit.coefficients.get("position")
-        holds_throughout = not own.relative or (static and k and not disagree(static, k))
+        starts = (each.origin for each in series.estimator.ensembles.values())
+        centred = all(abs(start).max() < STATIC_SD_DEG for start in starts)
+        holds_throughout = not own.relative or (
+            not disagree(static, k) if static and k else centred
+        )
         if holds_throughout or set(terms) != set(own.terms):
             series = self.whole() or series
         return series, series.plan.analysis.model_copy(update={"terms": terms})

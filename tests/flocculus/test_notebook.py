@@ -107,7 +107,16 @@ def test_a_result_is_a_table(result):
     assert "&lt;b&gt;" in msgspec.structs.replace(result, fits=[renamed])._repr_html_()
 
 
-def test_the_fitted_rate_can_be_checked(result):
+def test_the_fitted_rate_has_the_time_between_trials_if_the_fit_has(result):
+    rows = result.fitted()
+    used = rows["used"]
+    assert used.sum() / 1000 > 4 * result.trials.usable_seconds
+    np.testing.assert_allclose(np.diff(rows["time"]), 0.001, atol=1e-6)
+    assert abs((rows["rate"] - rows["fitted"])[used].mean()) < 2
+
+
+def test_the_fitted_rate_can_be_checked():
+    result = flocculus.fit(OWN, preset="pursuit")
     rows, fit = result.fitted(), global_fit(result)
     used = rows["used"]
     assert used.sum() / 1000 == pytest.approx(result.trials.usable_seconds, rel=0.01)
