@@ -142,3 +142,12 @@ def test_a_noisy_tracker_does_not_shrink_a_bursts_sensitivity():
 def test_cells_that_are_silent_between_saccades_are_not_taken_for_lost():
     result, _ = fit_day(10, 12, "burst", ["saccades", "ramps"], 80)
     assert not result.faults
+
+
+def test_the_interval_of_a_burst_spans_a_change_in_the_cell():
+    made = simulate(8, 1, "burst", ["saccades"], 160)
+    (spikes,) = made.spikes
+    doubled = np.sort(np.append(spikes, spikes[spikes > 80] + 0.0002))
+    (fit,) = along_the_right(analyse(*events_of(replace(made, spikes=[doubled]))).result())
+    bias, truth = fit.coefficients["bias"], made.truth["saccadic_bias"]
+    assert bias.low < 1.1 * truth < 1.9 * truth < bias.high

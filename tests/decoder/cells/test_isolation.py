@@ -5,6 +5,7 @@ from msgspec import structs
 from acq.analysis.session import Session
 from acq.config.request import AnalysisRequest
 from acq.diagnostics.simulation import analyse, configure, simulate
+from decoder.cells.isolation import Isolation
 from hardware.events import Samples, Spikes
 from tests import synthetic
 
@@ -79,3 +80,11 @@ def test_two_losses_of_a_cell_are_told_apart():
     faults = [each for each in fitted(rate, position, rng).faults if each.cell == "c0"]
     assert [each.start_s for each in faults] == pytest.approx([90, 130], abs=1.5)
     assert faults[0].stop_s < 110
+
+
+def test_a_cell_that_codes_position_is_not_lost_when_fixation_moves():
+    isolation, rng = Isolation(1), np.random.default_rng(0)
+    for trial in range(80):
+        name, rate, place = ("right", 140, (2, 0)) if trial < 40 else ("left", 30, (-2, 0))
+        baseline, window = rng.poisson([[0.23 * rate], [rate]])
+        assert not isolation.add_trial(trial, name, baseline, window, 1, place).lost
