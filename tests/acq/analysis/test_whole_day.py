@@ -132,11 +132,11 @@ def test_time_that_is_left_out_does_not_enter_the_fit_of_a_burst():
 
 def test_a_noisy_tracker_does_not_shrink_a_bursts_sensitivity():
     made = simulate(7, 30, "burst", ["saccades"], 90)
-    noise = np.random.default_rng(0).normal(0, 0.06, len(made.signals["time"]))
+    noise = np.random.default_rng(0).normal(0, 0.1, len(made.signals["time"]))
     noisy = replace(made, signals=made.signals | {"eye_h": made.signals["eye_h"] + noise})
     fits = along_the_right(analyse(*events_of(noisy)).result())
     mean = np.mean([fit.coefficients["velocity"].value for fit in fits])
-    assert mean == pytest.approx(made.truth["saccadic_velocity"], rel=0.05)
+    assert mean == pytest.approx(made.truth["saccadic_velocity"], rel=0.02)
 
 
 def test_cells_that_are_silent_between_saccades_are_not_taken_for_lost():

@@ -41,7 +41,7 @@ def test_an_error_of_the_tracker_that_repeats_with_the_trials_widens_the_interva
     def rattle(trials):
         error = np.zeros(100_000)
         for onset_ms in (each.onset_us // 1000 for each in trials):
-            error[onset_ms : onset_ms + 700] = 0.02 * np.sin(2 * np.pi * np.arange(700) / 70)
+            error[onset_ms : onset_ms + 700] = 0.008 * np.sin(2 * np.pi * np.arange(700) / 50)
         return error
 
     for fit in fits_of(plain, repeated=True, error_of=rattle):

@@ -145,8 +145,8 @@ def test_spikes_that_ignore_an_eye_moving_in_a_plane_show_no_b_along_their_best_
     spikes = [synthetic.spikes_from(np.full(60_000, 40.0), rng) for _ in range(500)]
     fits = rls_fits(analyse(*synthetic.as_events(signals, spikes)).result())
     assert all(fit.axis_low_deg is not None for fit in fits)
-    chances = np.array([fit.coefficients["velocity"].p_calibrated for fit in fits])
-    assert np.mean(chances < 0.05) < 0.05
+    for term in "velocity", "position":
+        assert np.mean([fit.coefficients[term].p_calibrated < 0.05 for fit in fits]) < 0.05
 
 
 def test_in_a_fast_sine_b_is_no_better_known_than_the_sensitivity():
