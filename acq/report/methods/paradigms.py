@@ -46,6 +46,7 @@ def within_saccades(procedure: Procedure) -> Iterator[str]:
         f"(one of eight), while the eye moved at over {SACCADE_EDGE_DEG_S:g}°/s, with smoothed "
         "copies of the regressors as instrumental variables"
     )
+    yield "the smoothing and the masking of saccades that are described above did not apply to it"
     yield (
         f"that fit had its own lag, which was searched {from_to(SACCADE_LAGS_MS)} with a further "
         "term for the burst's onset and end, and its intervals came from a jackknife over blocks "
