@@ -60,7 +60,11 @@ def _open(path: Path, required: list[str], mapping: Mapping) -> Table:
     else:
         table = open_table(path, required, mapping=mapping)
     if "eye_h" in table and "rate" not in table:
-        raise InputError(f"{path}: no column rate; for unaveraged signals, use flocculus import")
+        raise InputError(
+            f"{path}: no column rate, so it is not a table of averages. For eye signals and spike "
+            "times, use flocculus import --signals FILE --spikes FILE --out cell.floc, and then "
+            "fit cell.floc"
+        )
     if "time" in table and "rate" in required and "rate" not in table:
         raise _missing_column_error(
             table, mapping.spellings("", "rate")[0], "rate=COLUMN --map eye_vel=COLUMN"

@@ -92,6 +92,8 @@ def sums_of(rows, noise, running_baseline):
 def solved(total, lag_ms):
     """Step 5. M, B, K, the bias, the effective lag, and the slope of the fit against the lag."""
     coefficients = np.linalg.solve(total[:4, :4], total[:4, 4])
+    # Of the score's terms, only M's is left. The derivatives of velocity and position are
+    # instruments themselves, so the solution has made their products with the residual zero.
     slope = coefficients[0] * (total[4, 4] - total[4, :4] @ coefficients)
     return [*coefficients, lag_ms + 1000 * coefficients[0] / coefficients[1], slope]
 
@@ -141,6 +143,7 @@ def fit(trials, instruments, lags_ms, kernel_ms, noise_variance=0.0, running_bas
             values, covariance = (between(lags_ms, v, lag_ms) for v in (estimates, covariances))
             if values[-1] ** 2 <= t**2 * covariance[-1, -1]:
                 kept.append((lag_ms, values, covariance))
+    # This takes the set to have one peak. The decoder also chooses among several.
     lag_ms, estimate, _ = min(kept, key=lambda each: abs(each[1][-1]))
 
     # Step 8. Each interval holds for every lag that was kept.
