@@ -3,7 +3,7 @@
 It takes about twenty minutes of one core. Name some of the schedules to run only those.
 """
 
-import sys
+import argparse
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,7 +14,6 @@ from acq.analysis.session import Session
 from acq.config.request import AnalysisRequest
 from acq.diagnostics.simulation import configure, open_mock, steer
 
-SEEDS = range(40)
 SCHEDULES = "blocks", "adaptive", "designed"
 PRECISION, MOST_TRIALS = 0.1, 2000
 CELLS: dict[str, dict[str, Any]] = {
@@ -54,14 +53,19 @@ def run(schedule: str, cell: str, seed: int) -> Stop:
 
 
 def main() -> None:
-    print(f"±{PRECISION:.0%} in B, {len(SEEDS)} seeds")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("schedules", nargs="*", default=SCHEDULES)
+    parser.add_argument("--seeds", type=int, default=40)
+    parser.add_argument("--cells", nargs="+", choices=CELLS, default=list(CELLS))
+    asked = parser.parse_args()
+    print(f"±{PRECISION:.0%} in B, {asked.seeds} seeds")
     with ProcessPoolExecutor() as pool:
-        for cell in CELLS:
-            for schedule in sys.argv[1:] or SCHEDULES:
+        for cell in asked.cells:
+            for schedule in asked.schedules:
                 if schedule == "adaptive" and cell != "default":
                     continue
-                stops = np.array(list(pool.map(partial(run, schedule, cell), SEEDS)))
-                mean, error = Stop(*stops.mean(axis=0)), stops[:, 0].std(ddof=1) / len(SEEDS) ** 0.5
+                stops = np.array(list(pool.map(partial(run, schedule, cell), range(asked.seeds))))
+                mean, error = Stop(*stops.mean(axis=0)), stops[:, 0].std(ddof=1) / asked.seeds**0.5
                 line = f"{cell}, {schedule}: {mean.presented:.1f} ± {error:.1f} trials"
                 line += f", converged in {mean.converged:.1%}, B {mean.b:.2f}"
                 if np.isfinite(mean.held):
