@@ -15,6 +15,7 @@ from decoder.fitting.averages.ensemble_fits import EnsembleFits, View, stand_apa
 from decoder.fitting.averages.lag_scan import LagScan
 from decoder.fitting.averages.scan_fits import blank_fit, plain
 from decoder.fitting.averages.step_response import Forecast, forecast
+from decoder.fitting.cache import Latest
 from decoder.fitting.single_trials.accumulator import TrialAccumulator
 from decoder.fitting.single_trials.design import Predictor
 from decoder.fitting.single_trials.reporting import RlsFit
@@ -69,6 +70,7 @@ class Estimator:
         self.recent: deque[MaskedTrial] = deque(maxlen=_RECENT_TRIALS)
         self.trials = 0
         self._directions: set[float | None] = set()
+        self._latest: Latest[list[RlsFit]] = Latest()  # of each paradigm, and of them all
         self._paradigm_s: dict[str, float] = defaultdict(float)
         self._ensemble_fits = EnsembleFits(self.cells, self.units)
 
@@ -97,6 +99,7 @@ class Estimator:
         self, first_us: float, last_us: float, unit: int | None
     ) -> tuple[int, int] | None:
         """Take out a span, for one unit or all. Gives the wider one that had to go, if any did."""
+        self._latest = Latest()
         removed = self.single_trials.leave_out(first_us, last_us, unit)
         averaged = sum(each.leave_out(first_us, last_us, unit) for each in self.ensembles.values())
         if unit is None:
@@ -173,7 +176,9 @@ class Estimator:
 
     def rls_fits(self, thorough: bool) -> list[RlsFit]:
         """Without the ensemble's. If `thorough`, each cell gets a richer model."""
-        return self._rls_fits(self.shown_axes(), np.arange(len(self.cells) * thorough))
+        marked = np.arange(len(self.cells) * thorough)
+        state = self.trials, self.analysis.terms, thorough
+        return self._latest.get(None, state, lambda: self._rls_fits(self.shown_axes(), marked))
 
     def paradigms(self) -> list[str]:
         """Those that have had enough time for a fit of their own, from the first on."""
@@ -184,7 +189,12 @@ class Estimator:
         analysis, unmarked = self.analysis.model_copy(update={"terms": terms}), axes_deg < 0
         sine = paradigm in (paradigms.SINES, paradigms.VOR, paradigms.CANCELLATION)
         fits = RlsFits(self.single_trials, analysis, self.cells, axes_deg, sine, unmarked, paradigm)
-        return [structs.replace(each.fit, paradigm=paradigm) for each in fits.all()]
+        forecast = self.single_trials.forecast
+        state = self._paradigm_s[paradigm], axes_deg.tobytes(), forecast and forecast.sources
+        return [
+            structs.replace(each.fit, paradigm=paradigm)
+            for each in self._latest.get(paradigm, state, fits.all)
+        ]
 
     def cycle_averages(self, found: list[CellFits], only: str | None = None) -> list[CycleAverage]:
         cells = [

@@ -83,10 +83,10 @@ def test_a_day_is_known_as_well_as_its_best_part_and_marks_cost_nothing():
 
 
 def test_the_heads_term_is_added_however_late_it_can_be_told_from_the_eye():
-    made = simulate(2, 1, "gaze-velocity", ["vor", "vor", "cancellation"], 60)
+    made = simulate(2, 1, "gaze-velocity", ["vor", "vor", "cancellation"], 40)
     (fit,) = along_the_right(analyse(*events_of(made)).result())
     assert holds(fit.coefficients["head_velocity"], made.truth["head_velocity"])
-    before = analyse(*events_of(made), AnalysisRequest(exclude=("119-180s",))).result()
+    before = analyse(*events_of(made), AnalysisRequest(exclude=("79-120s",))).result()
     assert "head_velocity" not in along_the_right(before)[0].coefficients
 
 

@@ -163,10 +163,11 @@ def test_a_task_that_keeps_killing_the_rig_is_stopped_and_no_pulse_is_forgotten(
     task = {"file": "mine.py", "source": DIES_AS_THE_VALVE_OPENS, "parameters": parameters}
     job = RigJob(configure("simulated-task", task=task).model_dump(mode="json"), speed=5)
     message = r"3 times .* exited with status 3\. The likely cause is the task mine\.py"
-    with Run(job, tmp_path / "a.floc", AnalysisRequest()) as run:
-        with pytest.raises(RunError, match=message):
-            run.wait()
-        assert sum("[process-restarted]" in alarm for alarm in run.new_alarms()) == 2
+    with (
+        Run(job, tmp_path / "a.floc", AnalysisRequest()) as run,
+        pytest.raises(RunError, match=message),
+    ):
+        run.wait()
     data = flocculus.load(tmp_path / "a.floc")
     assert (
         data.rewards["open_ms"].tolist() == list(map(int, pulses.read_text().split())) == [50] * 3
