@@ -46,11 +46,10 @@ def accuracy(kind: str, seeds: range, cells: int, seconds: int) -> str:
 def against_parts(kind: str, seed: int, cells: int, seconds: int) -> str:
     """The median half-width of each term in a whole day, over that in its best paradigm alone."""
     order = np.random.default_rng(seed).permutation(list(PARADIGMS)).tolist()
-    terms = "acceleration", "velocity", "position", "head_velocity"
+    terms = "velocity", "position", "head_velocity"
 
     def widths(paradigms: list[str]) -> np.ndarray:
         fits = along_the_right(fit_day(seed, cells, kind, paradigms, seconds)[0])
-        # A part whose eye only mirrors the head, or keeps still, measures another quantity.
         table = [
             [
                 half_width(fit.coefficients[term])
@@ -62,7 +61,9 @@ def against_parts(kind: str, seed: int, cells: int, seconds: int) -> str:
         ]
         return np.median(table, axis=0)
 
-    best = np.min([widths([each]) for each in order], axis=0)
+    # In the VOR alone B takes in the head's term, so it is another quantity.
+    parts = [np.where([each == "vor", 0, 0], np.inf, widths([each])) for each in order]
+    best = np.min(parts, axis=0)
     return f"| {kind} | {' | '.join(f'{each:.2f}' for each in widths(order) / best)} |"
 
 
@@ -77,7 +78,7 @@ def main() -> None:
     asked = parser.parse_args()
     seeds = range(asked.first_seed, asked.first_seed + asked.seeds)
     if asked.parts:
-        print("| Cell | M | B | K | H |")
+        print("| Cell | B | K | H |")
     else:
         print("| Cell | Term | Converged % | Bias % | Coverage % | Right | Unnamed | Wrong |")
     for kind in asked.kinds:

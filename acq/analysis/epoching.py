@@ -55,6 +55,7 @@ class Epoching:
         self._cuts_saccades = bool(units) and (
             chooses if analysis.saccades is None else analysis.saccades
         )
+        self._has_eye_velocity = "eye_vel" in names
         self._finders = [
             CycleFinder(self._cutter.signals, names, layout.rate_hz, reference)
             for reference in references
@@ -176,14 +177,11 @@ class Epoching:
         self._second = second
 
     def _cut_second(self, onset_us: int) -> None:
-        """The papers' brief ramps are fitted as in the papers, without the time between them.
-
-        With a noisy tracker, that time was measured to bias K by more than its interval allows.
-        """
+        """The papers' brief ramps are fitted as in the papers, without the time between them."""
         latest = self._under_way(onset_us)
         is_brief = (
             latest and latest.series == "trials" and latest.condition.duration_s <= BRIEF_MS / 1000
         )
-        if self._cuts_seconds and not is_brief:
+        if self._cuts_seconds and not (is_brief and self._has_eye_velocity):
             during = latest.series if latest else None
             self._cutter.push(Epoch(onset_us, SECOND, "seconds", during=during))

@@ -103,6 +103,8 @@ def _negated(each: Coefficient) -> Coefficient:
 
 
 def _may_borrow(base: RlsFit, other: RlsFit, lender: Fit) -> bool:
+    if other.reaches_floor and not base.reaches_floor:  # some of the floor always gets through
+        return False
     for each in base, other:
         if each.beyond or (each.fit.richer_model and each.fit.richer_model.departures):
             return False

@@ -48,7 +48,8 @@ class RlsFit:
     lag_ms: float = 0  # at which those hold, even if the lag is not known
     fitting_lags_ms: tuple[float, float] = (np.nan, np.nan)  # the first and last that fit as well
     axis_estimated: bool = False
-    floored: bool = False  # the rows in which its rate nears zero are left out
+    reaches_floor: bool = False  # its rate is predicted to reach zero
+    floored: bool = False  # and the rows in which it nears zero are left out
     beyond: Notice | None = None  # if it is clear that the true lag lies outside the search
     widened: dict[str, Widening] = field(default_factory=dict)  # by term, and "lag_ms"
     spreads: dict[str, float] = field(default_factory=dict)  # the SD of each term in its rows

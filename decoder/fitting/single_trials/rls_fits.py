@@ -56,6 +56,7 @@ class RlsFits:
                 found |= self._fits(rls, alone + cell, alone)
             for cell, rls in source.above_floor.items():
                 above = self._fits(rls, alone + cell, alone)[cell]
+                above.reaches_floor = found[cell].reaches_floor = True
                 if above.weights is not None and not _is_worse(above, found[cell]):
                     found[cell], above.floored = above, True
         return [found[cell] for cell in range(len(self._names))]
@@ -162,7 +163,7 @@ def _is_worse(guarded: RlsFit, plain: RlsFit) -> bool:
     bias in the plain fit.
     """
     main = guarded.analysis.main_term
-    if main in guarded.widened and guarded.widened[main].half_width == np.inf:
+    if (failed := guarded.widened.get(main)) and failed.clear and failed.half_width == np.inf:
         return True
     own, other = guarded.fit.coefficients[main], plain.fit.coefficients[main]
     if other.value is None or other.low is None or other.high is None:
@@ -170,4 +171,11 @@ def _is_worse(guarded: RlsFit, plain: RlsFit) -> bool:
     if own.low is None or own.high is None:
         return True
     wider = own.high - own.low > MOST_PRECISION_LOST * (other.high - other.low)
-    return wider and own.low <= other.value <= own.high
+    pairs = (
+        (each, plain.fit.coefficients[term].value)
+        for term, each in guarded.fit.coefficients.items()
+    )
+    return wider and all(
+        each.low is None or each.high is None or value is None or each.low <= value <= each.high
+        for each, value in pairs
+    )

@@ -4,7 +4,7 @@ import numpy as np
 
 from acq.diagnostics.simulation import analyse
 from decoder.fitting.single_trials.forecast import EyeForecast
-from tests import synthetic
+from tests import cases, synthetic
 from tests.neurons import rls_fits
 
 
@@ -66,3 +66,9 @@ def test_a_stimulus_that_has_only_just_begun_to_move_forecasts_nothing_wild():
         delayed = forecast.delayed({"stim_vel": np.full((500, 2), speed)}, valid, rows)
         expected = forecast.forecast_and_learn(delayed, eye, valid)
     assert np.abs(expected).max() < 1
+
+
+def test_the_floor_is_left_out_even_where_only_m_shows_the_plain_fits_bias():
+    session = analyse(*cases.record(cases.CASES["floor"], 24, 100))
+    ms = [fit.coefficients["acceleration"].value for fit in rls_fits(session.result())]
+    assert min(ms) > 0.65 * session.layout.truth["c0"]["acceleration"]

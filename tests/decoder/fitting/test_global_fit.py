@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from decoder.fitting.global_fit import global_fit
@@ -41,6 +43,7 @@ def test_independent_estimates_are_pooled_by_their_precision():
 def test_nothing_is_borrowed_past_a_disagreement_or_a_failed_check():
     own, whole = fitted(velocity=(2, 0.5), position=(1, 0.5)), fitted(velocity=(2.25, 0.25))
     assert velocity(own, fitted(velocity=(2.25, 0.25), position=(3, 0.5))) == (2, 0.5)
+    assert velocity(own, replace(whole, reaches_floor=True)) == (2, 0.5)
     own.widened["velocity"] = Widening("time", 0.3)
     assert velocity(own, whole) == (2, 0.5)
     assert velocity(own, whole, "all") == (2.25, 0.25)  # which has passed that check
