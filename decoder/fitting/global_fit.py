@@ -147,10 +147,12 @@ def _effective_lag(fit: Fit) -> Estimate:
     return Estimate(value=fit.effective_lag_ms, low=low, high=high)
 
 
-def _merit_of_lag(fit: Fit) -> tuple[bool, bool, float]:
-    """Whether it has one, whether that is confirmed, and how narrow its interval is."""
+def _merit_of_lag(fit: Fit) -> tuple[bool, bool, bool, float]:
+    """Whether it has a lag, is confirmed, and is determined; and then how precise it is."""
     has_lag = fit.lag_ms is not None and fit.lag_low_ms is not None
-    return has_lag, has_lag and fit.instrument is not None, -half_width(_lag(fit))
+    is_determined = "lag_ms" not in fit.undetermined
+    telling = _lag(fit) if is_determined else fit.coefficients.get("acceleration", _lag(fit))
+    return has_lag, has_lag and fit.instrument is not None, is_determined, -half_width(telling)
 
 
 def _borrow_lag(found: RlsFit, other: RlsFit, lender: Fit) -> None:
