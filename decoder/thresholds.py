@@ -101,6 +101,9 @@ Origin: our choice. Given enough data every real cell fails a test, however smal
 LEAST_CHANGE = 0.05
 """A departure also counts if it widens a coefficient's interval by this share of its value.
 Origin: the bias that we accept of the estimator itself."""
+DEPARTURE_MARGIN = 1.5
+"""A coefficient's interval allows for this many times the change that an added column makes.
+Origin: simulations. A column only resembles what the model lacks, and showed 70% of the bias."""
 MOST_MODEL_WIDENING = 0.1
 """An interval is widened for a departure by up to this share of its value. Beyond that the quantity
 is not vouched for instead. Origin: our choice; half of the default goal."""

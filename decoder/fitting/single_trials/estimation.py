@@ -28,6 +28,7 @@ from decoder.terms import depends_on_tracker
 from decoder.thresholds import (
     BASELINE_LEVEL,
     CHECK_LEVEL,
+    DEPARTURE_MARGIN,
     FINAL_LEVEL,
     FIRST_STAGE_F,
     MOST_MODEL_WIDENING,
@@ -222,7 +223,8 @@ def _check_model(estimation: Estimation, tested: Estimation, thorough: np.ndarra
     if not (departs := richer.needed).any():
         return
     plain = tested.replicates(tested.instrument)[:, :, None]
-    moved = plain + (richer.changes @ estimation.readout.mT[:, None]).transpose(2, 0, 1, 3)
+    changes = (richer.changes @ estimation.readout.mT[:, None]).transpose(2, 0, 1, 3)
+    moved = plain + changes + (DEPARTURE_MARGIN - 1) * changes[0]
     plain, moved = _with_effective_lag(estimation, plain), _with_effective_lag(estimation, moved)
     moved += tested.profile.values[:, None] - plain[0]
     offsets = np.abs(moved[0] - estimation.profile.values[:, None])  # (cell, column, quantity)

@@ -3,8 +3,10 @@
 import numpy as np
 
 from acq.diagnostics.simulation import analyse
+from benchmarks.blind.first_ten import fellow_eye
 from decoder.fitting.single_trials.forecast import EyeForecast
 from tests import cases, synthetic
+from tests.days import events_of
 from tests.neurons import rls_fits
 
 
@@ -72,3 +74,11 @@ def test_the_floor_is_left_out_even_where_only_m_shows_the_plain_fits_bias():
     session = analyse(*cases.record(cases.CASES["floor"], 24, 100))
     ms = [fit.coefficients["acceleration"].value for fit in rls_fits(session.result())]
     assert min(ms) > 0.65 * session.layout.truth["c0"]["acceleration"]
+
+
+def test_a_column_that_only_resembles_the_fault_leaves_no_wrong_k_vouched_for():
+    made = fellow_eye(0, 4)
+    result = analyse(*events_of(made)).result()
+    for fit, progress in zip(rls_fits(result), result.progress, strict=True):
+        k = fit.coefficients["position"]
+        assert k.low < made.truth["position"] < k.high or "position" not in progress.reliable
