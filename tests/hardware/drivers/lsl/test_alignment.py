@@ -62,6 +62,7 @@ def test_jitter_and_drift_are_smoothed_and_are_no_loss(seed, rate_hz, jitter_s, 
 
 @given(st.integers(0, 999), st.sampled_from([0.0001, 0.001]), st.sampled_from([2, 3, 4, 5, 200]))
 @example(0, 0.001, 4)
+@example(41, 0.001, 4)
 def test_a_loss_is_found_even_where_the_jitter_hides_it_in_each_sample(seed, jitter_s, lost):
     random = np.random.default_rng(seed)
     at = int(random.integers(2500, 3000))
