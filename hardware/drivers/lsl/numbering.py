@@ -12,6 +12,7 @@ import numpy as np
 
 _WINDOW_S = 0.1  # the median of the timestamps in each window is one point of the fit
 _WINDOWS_KEPT = 200
+_DOUBTFUL_WINDOWS = 4  # a loss that the jitter half hides can go unnoticed for so long
 _SMALLEST_STEP_S = 0.0005
 _RATE_UNCERTAINTY = 1e-3  # of the stated rate, before any timestamps have been seen
 
@@ -157,7 +158,7 @@ class SampleNumbering:
             self._anchor = -skipped, self._anchor[1] + step_s
         else:
             # After a small step, the jitter can make some samples seem to be on the old line.
-            doubtful = 2 * self._window if abs(step_s) < 2 * self.jitter.sample_limit_s else 1
+            doubtful = _DOUBTFUL_WINDOWS * self._window if abs(step_s) < 2 * self.jitter.sample_limit_s else 1
             self._record_loss(step_s, float(self._time_s(self._next - doubtful)))
             self._next += skipped
         self._on_line = True
@@ -195,8 +196,9 @@ class SampleNumbering:
         if np.ptp(np.quantile(residuals_s, [0.25, 0.75])) > self.jitter.sample_limit_s:
             return  # a backlog was stamped all at once, which says nothing about the line
         if abs(median_s) > self.jitter.median_limit_s:
-            # A loss that no single timestamp showed. It was in this window or the one before.
-            self._record_loss(median_s, float(self._time_s(self._next - 2 * len(residuals_s))))
+            # A loss that no single timestamp showed. It was in one of the latest windows.
+            doubtful = _DOUBTFUL_WINDOWS * self._window
+            self._record_loss(median_s, float(self._time_s(self._next - doubtful)))
             return
         self._points.append((self._loss_count, middle, float(self._time_s(middle)) + median_s))
         self._fit_line()
