@@ -158,7 +158,11 @@ class SampleNumbering:
             self._anchor = -skipped, self._anchor[1] + step_s
         else:
             # After a small step, the jitter can make some samples seem to be on the old line.
-            doubtful = _DOUBTFUL_WINDOWS * self._window if abs(step_s) < 2 * self.jitter.sample_limit_s else 1
+            doubtful = (
+                _DOUBTFUL_WINDOWS * self._window
+                if abs(step_s) < 2 * self.jitter.sample_limit_s
+                else 1
+            )
             self._record_loss(step_s, float(self._time_s(self._next - doubtful)))
             self._next += skipped
         self._on_line = True
