@@ -42,7 +42,7 @@ class RecordingSite:
         self._paradigms = Paradigms()
         self._ongoing: Series | None = None
         #: Each loss of spikes that trials or cycles showed, and its twin among the seconds.
-        self._twins: dict[int, tuple[Series, Span, Span]] = {}
+        self._twins: list[tuple[Series, Span, Span]] = []
         self.saccades = SaccadeResponses(asked, units.cells if units.fitted else {}, rate_hz)
         self._among_seconds: set[Series | None] = set()
 
@@ -149,7 +149,8 @@ class RecordingSite:
         for span in series.losses[known:]:
             self.saccades.leave_out(span.first_us, span.last_us, span.unit)
             if name != "seconds" and (whole := self.series.get("seconds")):
-                self._twins[id(span)] = name, span, (twin := replace(span))
+                twin = replace(span)
+                self._twins.append((name, span, twin))
                 whole.leave_out(twin)
         return epoch
 
@@ -184,7 +185,7 @@ class RecordingSite:
 
     def _follow_losses(self, second: Epoch) -> None:
         """A loss holds for the seconds only while the series that can see it end goes on."""
-        for name, span, twin in self._twins.values():
+        for name, span, twin in self._twins:
             until_us = span.last_us if second.during == name else min(twin.last_us, second.onset_us)
             twin.last_us = min(span.last_us, until_us)
 

@@ -172,10 +172,8 @@ class SaccadeResponses:
         if not counted:
             return [SaccadeResponse()] * len(self._names)
         bursts = np.array([_bursts(each) for each in counted.values()])
-        (low, high), rest = (
-            np.stack([_inside(each) for each in counted.values()], 1),
-            _rest(counted),
-        )
+        low, high = np.stack([_inside(each) for each in counted.values()], 1)
+        rest = np.array([_rest(each) for each in counted.values()])
         pauses = (high < PAUSE_SHARE * rest).any(axis=0)
         neither = (low > PAUSE_SHARE * rest) & (high < BURST_FACTOR * rest + BURST_RATE)
         commonest = np.argsort([-each.trials.sum() for each in counted.values()])[:2]
@@ -254,13 +252,13 @@ def _inside(counts: TrialBlocks) -> np.ndarray:
     return ends**2 / np.maximum(seconds, 1e-9)
 
 
-def _rest(counts: Mapping[int, TrialBlocks]) -> np.ndarray:
-    totals = [each.totals for each in counts.values()]
-    return np.array([1000 * each["spikes"][1] / np.maximum(each["ms"][1], 1) for each in totals])
+def _rest(counts: TrialBlocks) -> np.ndarray:
+    """Each cell's rate before and after the saccades."""
+    return 1000 * counts.totals["spikes"][1] / np.maximum(counts.totals["ms"][1], 1)
 
 
 def _bursts(counts: TrialBlocks) -> np.ndarray:
-    return _inside(counts)[0] > BURST_FACTOR * _rest({0: counts})[0] + BURST_RATE
+    return _inside(counts)[0] > BURST_FACTOR * _rest(counts) + BURST_RATE
 
 
 def _solve(sums: TrialBlocks, found: RlsFit) -> None:
